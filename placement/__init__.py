@@ -1,0 +1,1 @@
+"""Decide which MEC hosts get the UPFs of each request."""

@@ -1,0 +1,54 @@
+"""The `testbed` command. Each module in `verbs` is one subcommand, named after it."""
+
+import importlib
+import pkgutil
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from testbed.cli import verbs
+from testbed.errors import TestbedError
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"upf-testbed {version('upf-testbed')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Learn whether a 5G service survives a UPF failure.
+
+    Exit codes: 0 done, 1 failed, 2 bad input, 3 a target was missed, 4 inconclusive.
+    """
+
+
+def build_app() -> typer.Typer:
+    # Plain help: Rich's would add a third to the start-up time.
+    app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(verbs.__path__):
+        verb = importlib.import_module(f"{verbs.__name__}.{module.name}")
+        app.command(module.name, context_settings=getattr(verb, "CONTEXT", None))(verb.command)
+    return app
+
+
+def main() -> None:
+    # Being told to stop, or losing the terminal, takes the same clean way out as Ctrl-C.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands
+            signal.signal(number, signal.default_int_handler)
+    try:
+        build_app()(prog_name="testbed")
+    except (TestbedError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(getattr(error, "exit_code", 1))
