@@ -1,0 +1,266 @@
+"""The campaign file: what to compare, which faults to play, and how to probe."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from testbed.files.documents import check_tree
+from testbed.files.fields import (
+    AnyCase,
+    Count,
+    DelayMs,
+    DurationS,
+    FileModel,
+    Misfit,
+    Name,
+    NotEmpty,
+    Number,
+    OneOrMany,
+    Positive,
+    Probability,
+    RateHz,
+    Version,
+    Whole,
+)
+from testbed.files.messages import shown
+from testbed.files.yaml_tree import read_yaml
+
+MOST_TRIALS = 10_000
+MOST_PACKETS = 20_000_000  # in one trial, over all requests
+STAMP_BYTES = 44
+
+Kind = Annotated[Literal["forwarding", "crash", "freeze", "link", "loss", "delay"], AnyCase]
+Algorithm = Annotated[
+    Literal["best", "exact", "lp", "rounding", "greedy", "no-availability"], AnyCase
+]
+
+
+def _words(value: object) -> object:
+    return shlex.split(value) if isinstance(value, str) else value
+
+
+Command = Annotated[
+    tuple[str, ...], NotEmpty, BeforeValidator(_words, json_schema_input_type=str | list[str])
+]
+
+
+def _refuse_repeats(values: tuple[Any, ...] | None, key: str) -> None:
+    seen = set()
+    for index, value in enumerate(values or ()):
+        if value in seen:
+            raise Misfit(f"{shown(value)} is listed twice. Remove one.", key, index)
+        seen.add(value)
+
+
+class Outage(FileModel):
+    """One entry of an explicit timeline."""
+
+    target: Name
+    """A UPF, a host or a zone."""
+    at_s: Number
+    """When it fails, counted from the start of the trial."""
+    for_s: Positive | None = None
+    """How long it stays failed. Without this, until the trial ends."""
+    kind: Kind | None = None
+    """Overrides the campaign's kind of fault."""
+
+
+class Fault(FileModel):
+    """What fails, and when. Give one of probability, scale, mtbf_s, timeline and replay."""
+
+    kind: Kind = "forwarding"
+    probability: Annotated[tuple[Probability, ...], OneOrMany, NotEmpty] | None = None
+    """In each slot, each target is down with this probability. Each value gets its own trials."""
+    scale: Positive | None = None
+    """Fail UPFs, hosts and zones at this many times the scenario's probabilities, and judge."""
+    slot_ms: Annotated[Positive, Field(ge=1)] = 20
+    """The length of a slot, for `probability` and `scale`."""
+    mtbf_s: Annotated[Positive, Field(ge=0.001)] | None = None
+    """The mean time from a target's repair to its next failure."""
+    mttr_s: Annotated[Positive, Field(ge=0.001)] | None = None
+    """The mean time to repair."""
+    timeline: Annotated[tuple[Outage, ...], NotEmpty] | None = None
+    replay: Name | None = None
+    """The path of an earlier trial's faults.csv, to play again."""
+    level: Annotated[Literal["upf", "host", "zone"], AnyCase] = "upf"
+    """What fails as one, for `probability` and `mtbf_s`."""
+    targets: Annotated[tuple[Name, ...], OneOrMany, NotEmpty] | None = None
+    """Fail only these UPFs, hosts or zones, for `probability` and `mtbf_s`."""
+    loss: Probability | None = None
+    """For the kind `loss`: the share of packets that is dropped."""
+    burst: Annotated[Positive, Field(ge=1)] | None = None
+    """For the kind `loss`: the mean number of packets lost in a row."""
+    delay_ms: DelayMs | None = None
+    """For the kind `delay`: the time that is added each way."""
+    jitter_ms: DelayMs | None = None
+    """For the kind `delay`: how much that time varies."""
+
+    @property
+    def schedule(self) -> str:
+        return next(key for key in _SCHEDULES if getattr(self, key) is not None)
+
+    @model_validator(mode="after")
+    def _one_schedule(self) -> Self:
+        given = [key for key in _SCHEDULES if getattr(self, key) is not None]
+        if (self.mtbf_s is None) != (self.mttr_s is None):
+            raise ValueError("mtbf_s and mttr_s go together. Give both.")
+        if not given:
+            raise ValueError(f"nothing says when to fail. Give one of {', '.join(_SCHEDULES)}.")
+        if len(given) > 1:
+            raise Misfit(f"{given[0]} already says when to fail. Keep one of the two.", given[1])
+        for key in ("slot_ms", "level", "targets"):
+            changed = getattr(self, key) != Fault.model_fields[key].default
+            if changed and key not in _SCHEDULES[given[0]]:
+                raise Misfit(f"this has no effect beside {given[0]}. Remove it.", key)
+        if self.targets and self.level != "upf":
+            raise Misfit("`targets` already says what fails. Keep one of the two.", "level")
+        _refuse_repeats(self.probability, "probability")
+        _refuse_repeats(self.targets, "targets")
+        return self
+
+    @model_validator(mode="after")
+    def _settings_fit_the_kind(self) -> Self:
+        if self.replay:
+            return self
+        kinds = {outage.kind or self.kind for outage in self.timeline or ()} or {self.kind}
+        for kind, keys in {"loss": ("loss", "burst"), "delay": ("delay_ms", "jitter_ms")}.items():
+            if kind in kinds and getattr(self, keys[0]) is None:
+                raise ValueError(f"the kind {kind} needs `{keys[0]}`. Add it.")
+            for key in keys:
+                if kind not in kinds and getattr(self, key) is not None:
+                    raise Misfit(f"this belongs to the kind {kind}. Set that, or remove it.", key)
+        return self
+
+
+# Each key that chooses a schedule, with the optional keys that it heeds.
+_SCHEDULES = {
+    "probability": ("slot_ms", "level", "targets"),
+    "scale": ("slot_ms",),
+    "mtbf_s": ("level", "targets"),
+    "timeline": (),
+    "replay": (),
+}
+
+
+class Probe(FileModel):
+    """The test traffic of each request."""
+
+    tool: Annotated[Literal["udp", "scapy", "ping", "command"], AnyCase] = "udp"
+    """`command` runs your own program, with the udp probe beside it."""
+    rate_hz: RateHz = 1000
+    """Packets per second and request. The default is 100 for tools other than udp."""
+    duration_s: DurationS = 5
+    size_bytes: Annotated[Count, Field(ge=STAMP_BYTES, le=65_507)] = 64
+    """The UDP or ICMP payload."""
+    deadline_ms: Annotated[DelayMs, Field(gt=0)] = 10
+    """The round trip that the application can bear."""
+    retry_ms: Annotated[DelayMs, Field(gt=0)] | None = None
+    """How long the application would wait before it sends again. Defaults to the deadline."""
+    timeout_ms: Annotated[Positive, Field(le=120_000)] | None = None
+    """A later reply counts as lost. Defaults to 250 ms plus an allowance for planned delays."""
+    command: Command | None = None
+    """Run at each UE, without a shell. {address}, {request} and {duration_s} are filled in."""
+    server: Command | None = None
+    """Run at the data network for each request, before `command`."""
+
+    @property
+    def count(self) -> int:
+        return round(self.rate_hz * self.duration_s)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_tool(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        tool = str(data.get("tool") or ("command" if data.get("command") else "udp"))
+        return {"tool": tool, "rate_hz": 1000 if tool.strip().lower() == "udp" else 100, **data}
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.tool == "command" and not self.command:
+            raise ValueError("the tool `command` needs a `command` to run. Add it.")
+        for key in ("command", "server"):
+            if self.tool != "command" and getattr(self, key):
+                raise Misfit(f"the tool {self.tool} runs no program. Write `tool: command`.", key)
+        if self.count < 1:
+            raise ValueError("this sends no packet. Raise rate_hz or duration_s.")
+        if self.count > MOST_PACKETS:
+            raise ValueError(
+                f"{self.count:,} packets in a trial are past the limit of {MOST_PACKETS:,}. "
+                "Lower rate_hz or duration_s, and use repetitions."
+            )
+        if self.timeout_ms is not None and self.timeout_ms < self.deadline_ms:
+            raise Misfit("a reply within the deadline would be lost. Raise it.", "timeout_ms")
+        return self
+
+
+class Arm(FileModel):
+    """One of the deployments that are compared. Each gets its own lab, and the same faults."""
+
+    name: Name
+    scenario: Name | None = None
+    """Overrides the campaign's scenario."""
+    algorithm: Algorithm | None = None
+    """Overrides the campaign's placement algorithm."""
+    upfs: Annotated[Literal["dedicated", "shared"], AnyCase] | None = None
+    """Overrides the scenario's `upfs`."""
+    ignore_zones: bool = False
+    """Place as though zones never failed. They fail all the same."""
+    repair: bool | None = None
+    """Overrides the campaign's `repair`."""
+
+
+class Campaign(FileModel):
+    """An experiment: one trial for each arm, number of paths, probability and repetition."""
+
+    version: Version = 1
+    name: Name = "campaign"
+    """Defaults to the file's name."""
+    scenario: Name
+    """The scenario's path, from this file's folder."""
+    algorithm: Algorithm = "best"
+    """How the requests are placed."""
+    arms: Annotated[tuple[Arm, ...], NotEmpty] | None = None
+    replicas: Annotated[tuple[Count, ...], OneOrMany, NotEmpty] | None = None
+    """How many of a request's paths carry copies. Defaults to all that were placed."""
+    requests: Annotated[tuple[Name, ...], OneOrMany, NotEmpty] | None = None
+    """Probe only these requests. Defaults to all that are served."""
+    fault: Fault | None = None
+    probe: Probe = Probe()
+    load: Number = 0
+    """Beside the probe, run each request's traffic at this many times its declared rates."""
+    repair: bool = False
+    """When a host or zone fails, replace its UPFs while the trial goes on."""
+    repetitions: Count = 1
+    seed: Whole = 1
+
+    @property
+    def probabilities(self) -> tuple[float | None, ...]:
+        return (self.fault and self.fault.probability) or (None,)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        _refuse_repeats(tuple(arm.name for arm in self.arms or ()), "arms")
+        _refuse_repeats(self.replicas, "replicas")
+        _refuse_repeats(self.requests, "requests")
+        trials = self.repetitions * len(self.probabilities)
+        trials *= len(self.arms or [0]) * len(self.replicas or [0])
+        if trials > MOST_TRIALS:
+            raise ValueError(
+                f"{trials:,} trials are past the limit of {MOST_TRIALS:,}. Lower `repetitions`."
+            )
+        for index, outage in enumerate((self.fault and self.fault.timeline) or ()):
+            if outage.at_s >= self.probe.duration_s:
+                cause = f"the trial ends at {self.probe.duration_s:g} s. Raise probe.duration_s."
+                raise Misfit(cause, "fault", "timeline", index, "at_s")
+        return self
+
+
+def load_campaign(path: Path | str) -> Campaign:
+    """Read a campaign, but not the files it names. Raises InputError for anything wrong in it."""
+    path = Path(path)
+    tree = read_yaml(path)
+    tree.setdefault("name", path.stem)
+    return check_tree(tree, Campaign)
