@@ -1,0 +1,113 @@
+"""A problem as the solvers see it: numbered hosts and requests, and whole-number amounts."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from placement.model import RESOURCES, Problem, amounts, exact
+from placement.reliability import failure
+
+Assignment = dict[int, tuple[int, ...]]
+"""The hosts of each served request, by their positions in the problem."""
+
+# Far above the rounding error of a product of floats, far below any difference that people mean.
+TIE = 1e-11
+
+
+@dataclass(frozen=True)
+class Task:
+    """The part of a problem that one run of a solver decides."""
+
+    requests: Sequence[int]
+    capacity: Sequence[Sequence[int]]
+    pinned: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    """Replicas that a request keeps if it is served."""
+    required: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    """Requests that must be served, each with hosts on which they all fit together."""
+
+
+class Instance:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.hosts, self.requests = problem.hosts, problem.requests
+        self.zone_failures = {zone.name: zone.failure for zone in problem.zones}
+        self.shared_failure = [
+            0.0 if host.zone is None else self.zone_failures[host.zone] for host in self.hosts
+        ]
+        allowed = {asked: float(1 - exact(asked)) for asked in self._availabilities()}
+        self.allowed_failure = [allowed[request.availability] for request in self.requests]
+        rows = [amounts(item) for item in (*self.hosts, *self.requests)]
+        columns = [_whole([row[k] for row in rows]) for k in range(len(RESOURCES))]
+        whole: list[tuple[int, ...]] = list(zip(*columns, strict=True))
+        self.capacity, self.demand = whole[: len(self.hosts)], whole[len(self.hosts) :]
+
+    def _availabilities(self) -> set[float]:
+        return {request.availability for request in self.requests}
+
+    def whole_task(self) -> Task:
+        return Task(range(len(self.requests)), self.capacity)
+
+    def near(self, request: int, host: int) -> bool:
+        limit = self.requests[request].max_delay_ms
+        return limit is None or self.hosts[host].delay_ms <= limit
+
+    def fits(self, request: int, room: Sequence[int]) -> bool:
+        return all(need <= left for need, left in zip(self.demand[request], room, strict=True))
+
+    def meets(self, request: int, hosts: Collection[int]) -> bool:
+        """Whether replicas on these hosts give the request its availability."""
+        if not hosts:
+            return False
+        allowed = self.allowed_failure[request]
+        if allowed == 0:  # a long product of floats would underflow to 0 too
+            return any(self.hosts[h].failure == 0 == self.shared_failure[h] for h in hosts)
+        estimate = self.estimate_failure(hosts)
+        if abs(estimate - allowed) > TIE * allowed:
+            return estimate < allowed
+        down = failure((self.hosts[h] for h in hosts), self.zone_failures)
+        return down <= 1 - exact(self.requests[request].availability)
+
+    def estimate_failure(self, hosts: Iterable[int]) -> float:
+        within: dict[str | None, float] = {}
+        for h in hosts:
+            host = self.hosts[h]
+            within[host.zone] = within.get(host.zone, 1.0) * host.failure
+        total = 1.0
+        for zone, own in within.items():
+            shared = 0.0 if zone is None else self.zone_failures[zone]
+            total *= shared + (1 - shared) * own
+        return total
+
+    def trim(
+        self, request: int, hosts: Iterable[int], keep: Collection[int] = ()
+    ) -> tuple[int, ...]:
+        """The hosts without those that the request does not need, the poorest going first."""
+        chosen = set(hosts)
+        for host in sorted(chosen, key=lambda h: (-self.hosts[h].failure, -h)):
+            if host not in keep and self.meets(request, chosen - {host}):
+                chosen.remove(host)
+        return tuple(sorted(chosen))
+
+    def room(
+        self,
+        assignment: Mapping[int, Iterable[int]],
+        capacity: Sequence[Sequence[int]] | None = None,
+    ) -> list[list[int]]:
+        """What each host has left. Negative where it is overloaded."""
+        room = [list(row) for row in (self.capacity if capacity is None else capacity)]
+        for request, hosts in assignment.items():
+            for host in hosts:
+                for k, need in enumerate(self.demand[request]):
+                    room[host][k] -= need
+        return room
+
+    def reward(self, served: Iterable[int]) -> float:
+        return float(sum(exact(self.requests[request].reward) for request in served))
+
+
+def _whole(values: list[float]) -> list[int]:
+    """The values in a unit small enough to make each a whole number."""
+    fractions = {value: exact(value) for value in set(values)}
+    scale = math.lcm(*{fraction.denominator for fraction in fractions.values()})
+    scaled = {v: f.numerator * (scale // f.denominator) for v, f in fractions.items()}
+    return [scaled[value] for value in values]

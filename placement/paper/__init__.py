@@ -1,0 +1,2 @@
+"""The algorithms and the simulation of "Availability-Aware VNF Placement and Request Routing
+in MEC-Enabled 5G Networks" (Sayeed and Bera)."""

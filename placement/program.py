@@ -1,0 +1,102 @@
+"""A linear or integer program, built row by row and solved by HiGHS."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import highspy
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: list[float] | None
+    """None if the time ran out before any solution was found."""
+    bound: float
+    optimal: bool
+
+
+class Program:
+    """Maximises the total gain of variables that run from 0 to 1."""
+
+    def __init__(self) -> None:
+        self._gains: list[float] = []
+        self._floors: list[float] = []
+        self._integer: list[bool] = []
+        self._starts = [0]
+        self._columns: list[int] = []
+        self._weights: list[float] = []
+        self._lows: list[float] = []
+        self._highs: list[float] = []
+
+    def variable(self, *, gain: float = 0.0, floor: float = 0.0, integer: bool = False) -> int:
+        self._gains.append(gain)
+        self._floors.append(floor)
+        self._integer.append(integer)
+        return len(self._gains) - 1
+
+    def row(
+        self, terms: Iterable[tuple[int, float]], low: float = -math.inf, high: float = math.inf
+    ) -> None:
+        for column, weight in terms:
+            if weight:
+                self._columns.append(column)
+                self._weights.append(weight)
+        self._starts.append(len(self._columns))
+        self._lows.append(low)
+        self._highs.append(high)
+
+    def solve(
+        self, time_limit_s: float | None, seed: int = 0, start: Mapping[int, float] | None = None
+    ) -> Solution:
+        if not self._gains:
+            return Solution([], 0.0, optimal=True)
+        # HiGHS's tolerances are absolute, so the gains must be neither tiny nor huge.
+        unit = max(self._gains) / 100 or 1.0
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("random_seed", seed % 2**31)
+        if time_limit_s is not None:
+            highs.setOptionValue("time_limit", max(time_limit_s, 0.0))
+        highs.passModel(self._model(unit))
+        if start:
+            highs.setSolution(len(start), list(start), list(start.values()))
+        _run(highs)
+        info, solution = highs.getInfo(), highs.getSolution()
+        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        if optimal:
+            bound = info.objective_function_value
+        elif any(self._integer) and highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            bound = info.mip_dual_bound if found else math.inf
+        else:
+            bound = math.inf
+        return Solution(list(solution.col_value) if found else None, bound * unit, optimal)
+
+    def _model(self, unit: float) -> highspy.HighsLp:
+        model = highspy.HighsLp()
+        model.sense_ = highspy.ObjSense.kMaximize
+        model.num_col_, model.num_row_ = len(self._gains), len(self._lows)
+        model.col_cost_ = [gain / unit for gain in self._gains]
+        model.col_lower_, model.col_upper_ = self._floors, [1.0] * len(self._gains)
+        model.row_lower_, model.row_upper_ = self._lows, self._highs
+        model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+        model.a_matrix_.start_ = self._starts
+        model.a_matrix_.index_ = self._columns
+        model.a_matrix_.value_ = self._weights
+        if any(self._integer):
+            kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+            model.integrality_ = [kinds[integer] for integer in self._integer]
+        return model
+
+
+def _run(highs: highspy.Highs) -> None:
+    """Solve on HiGHS's own thread, since only a waiting main thread can notice Ctrl-C."""
+    highs.HandleUserInterrupt = True
+    thread = highs.startSolve()
+    try:
+        thread.join()
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        highs.wait()
+        raise

@@ -1,0 +1,60 @@
+"""The answer. Plain data, so that it can be stored as JSON and loaded again."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Move:
+    """A replica that starts (no source), stops (no target) or changes host."""
+
+    request: str
+    source: str | None
+    target: str | None
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A capacity that Algorithm 1 exceeded."""
+
+    host: str
+    resource: str
+    load: float
+    capacity: float
+    bound_factor: float
+    """Lemmas 3 to 6: load / capacity stays below this with high probability."""
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """One of Lemmas 3 to 7 beside what Algorithm 1 drew.
+
+    For a resource, `observed` is load / capacity on the fullest host and `bound` is a ceiling.
+    For the reward, `observed` is the share of the LP's and `bound` is a floor.
+    """
+
+    lemma: int
+    quantity: str
+    observed: float
+    bound: float
+
+
+@dataclass(frozen=True)
+class Placement:
+    algorithm: str
+    reward: float
+    upper_bound: float
+    """No feasible placement of the problem earns more."""
+    feasible: bool
+    """Whether the checker passed it. Only then can it be deployed."""
+    seconds: float
+    placements: dict[str, tuple[str, ...]]
+    """The hosts of each request that is served at the edge."""
+    cloud: tuple[str, ...]
+    rejected: dict[str, str]
+    """Why each remaining request is not served."""
+    moves: tuple[Move, ...] = ()
+    """What differs from the previous placement, if one was given."""
+    violations: tuple[Violation, ...] = ()
+    guarantees: tuple[Guarantee, ...] = ()
+    fractions: dict[str, dict[str, float]] = field(default_factory=dict)
+    """From `lp` only: the part of a replica that each request has on each host."""

@@ -1,0 +1,76 @@
+"""The checker that every answer passes through. It shares no data or shortcut with the solvers."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from placement.model import RESOURCES, Problem, amounts, exact
+from placement.reliability import failure
+
+
+def check(
+    problem: Problem, placements: Mapping[str, Sequence[str]], cloud: Sequence[str] = ()
+) -> tuple[str, ...]:
+    """Every rule that the placement breaks, in exact arithmetic. Empty if it is feasible."""
+    hosts = {host.name: host for host in problem.hosts}
+    requests = {request.name: request for request in problem.requests}
+    zones = {zone.name: zone.failure for zone in problem.zones}
+    faults = [f"unknown request {name!r}" for name in (*placements, *cloud) if name not in requests]
+    faults += [
+        f"request {name!r} is on unknown host {host!r}"
+        for name, chosen in placements.items()
+        for host in chosen
+        if host not in hosts
+    ]
+    if faults:
+        return tuple(faults)
+
+    for name, chosen in placements.items():
+        request = requests[name]
+        if not chosen:
+            faults.append(f"request {name!r} has no replica")
+        if len(set(chosen)) < len(chosen):
+            faults.append(f"request {name!r} has two replicas on one host")
+        if failure((hosts[host] for host in set(chosen)), zones) > 1 - exact(request.availability):
+            faults.append(f"request {name!r} misses its availability")
+        faults += [
+            f"host {host!r} is too far for request {name!r}"
+            for host in chosen
+            if request.max_delay_ms is not None and hosts[host].delay_ms > request.max_delay_ms
+        ]
+    for name, used in loads(problem, placements).items():
+        faults += [
+            f"host {name!r} is over its {resource}: {float(load):g} of {capacity:g}"
+            for resource, load, capacity in zip(RESOURCES, used, amounts(hosts[name]), strict=True)
+            if load > exact(capacity)
+        ]
+    for name in cloud:
+        request, site = requests[name], problem.cloud
+        if name in placements:
+            faults.append(f"request {name!r} is both at the edge and in the cloud")
+        if (
+            site is None
+            or site.availability < request.availability
+            or (request.max_delay_ms is not None and site.delay_ms > request.max_delay_ms)
+        ):
+            faults.append(f"no cloud meets the needs of request {name!r}")
+    return tuple(faults)
+
+
+def loads(problem: Problem, placements: Mapping[str, Sequence[str]]) -> dict[str, list[Fraction]]:
+    """What each host carries, in the order of RESOURCES."""
+    demands: dict[str, list[list[Fraction]]] = {host.name: [] for host in problem.hosts}
+    for request in problem.requests:
+        for host in placements.get(request.name, ()):
+            demands[host].append([exact(amount) for amount in amounts(request)])
+    return {
+        host: [_total([row[k] for row in rows]) for k in range(len(RESOURCES))]
+        for host, rows in demands.items()
+    }
+
+
+def _total(parts: list[Fraction]) -> Fraction:
+    # Decimals have few denominators, and adding integers is ten times as fast as adding fractions.
+    numerators: dict[int, int] = {}
+    for part in parts:
+        numerators[part.denominator] = numerators.get(part.denominator, 0) + part.numerator
+    return sum((Fraction(top, bottom) for bottom, top in numerators.items()), Fraction(0))
