@@ -1,0 +1,117 @@
+"""Writing for the user: never over their files unasked, never half a file, and owned by them."""
+
+import os
+import secrets
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from testbed.errors import InputError
+
+
+def claim_folder(path: Path, *, overwrite: bool = False, advice: str = "pass --force") -> Path:
+    """Create an output folder, or take an empty one. Nothing in it is ever deleted.
+
+    `overwrite` also takes one that holds files. `advice` ends the refusal of such a folder.
+    """
+    with _as_input_error(path):
+        if os.path.lexists(path) and not path.is_dir():
+            raise InputError(f"{path} is a file, not a folder. Choose another name.")
+        if not overwrite and path.is_dir() and any(path.iterdir()):
+            raise InputError(f"{path} already holds files. Choose another folder, or {advice}.")
+        _make_folders(path)
+        _check_writable(path)
+    return path
+
+
+def claim_file(path: Path, *, overwrite: bool = False, advice: str = "pass --force") -> Path:
+    """Check, before the work starts, that `path` may be written, and create its folder."""
+    with _as_input_error(path):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give a file's name.")
+        if not overwrite and os.path.lexists(path) and not _is_stream(path):
+            raise InputError(f"{path} already exists. Choose another name, or {advice}.")
+        if not _is_stream(path):
+            _make_folders(path.parent)
+            _check_writable(path.parent)
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write, with the same suffixes, that becomes `path` if the block succeeds."""
+    if _is_stream(path):  # renaming over /dev/null or a pipe would destroy it
+        yield path
+        return
+    _make_folders(path.parent)
+    draft = path.with_name(f".{secrets.token_hex(4)}-{path.name[-50:]}")
+    try:
+        yield draft
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
+        hand_over(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Readers see the old file or the whole new one, whenever this process is killed."""
+    with replacing(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def hand_over(path: Path) -> None:
+    """Under sudo, give what root owns at and below `path` to the user who called sudo."""
+    if (caller := _sudo_caller()) is None or not os.path.lexists(path):
+        return
+    _give(str(path), None, caller)
+    if path.is_dir() and not path.is_symlink():
+        for _, folders, files, descriptor in os.fwalk(path):
+            for name in folders + files:
+                _give(name, descriptor, caller)
+
+
+def _give(name: str, folder: int | None, caller: tuple[int, int]) -> None:
+    # Some file systems (FAT, NFS with root squashing) have no owners to change.
+    with suppress(FileNotFoundError, PermissionError):
+        found = os.stat(name, dir_fd=folder, follow_symlinks=False)
+        # A second hard link means that the file also lives somewhere that is not ours to give.
+        ours = stat.S_ISDIR(found.st_mode) or (stat.S_ISREG(found.st_mode) and found.st_nlink == 1)
+        if ours and found.st_uid == 0:
+            os.chown(name, *caller, dir_fd=folder, follow_symlinks=False)
+
+
+def _sudo_caller() -> tuple[int, int] | None:
+    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
+    if os.geteuid() == 0 and user.isdecimal() and group.isdecimal():
+        return int(user), int(group)
+    return None
+
+
+def _make_folders(path: Path) -> None:
+    missing = [folder for folder in (path, *path.parents) if not folder.exists()]
+    for folder in reversed(missing):
+        with suppress(FileExistsError):
+            folder.mkdir()
+            hand_over(folder)
+
+
+def _check_writable(folder: Path) -> None:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder. Choose another place.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"You may not write in {folder}. Choose another place.")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.is_char_device() or path.is_fifo() or path.parent == Path("/dev")
+
+
+@contextmanager
+def _as_input_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

@@ -1,0 +1,38 @@
+"""What a file holds, as dicts, lists and text that remember where they were written."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+
+class Keys(dict[str, Any]):
+    """A YAML mapping or a CSV row."""
+
+    def __init__(self, path: Path, line: int) -> None:
+        super().__init__()
+        self.path = path
+        self.line = line
+        self.lines: dict[str | int, int] = {}
+
+
+class Items(list[Any]):
+    """A YAML sequence or a CSV file's rows."""
+
+    def __init__(self, path: Path, line: int) -> None:
+        super().__init__()
+        self.path = path
+        self.line = line
+        self.lines: dict[str | int, int] = {}
+
+
+def locate(root: Keys, keys: Sequence[str | int]) -> tuple[Path, int]:
+    """The file and line of the value at `keys`, or of the nearest thing around it."""
+    node: Any = root
+    path, line = root.path, root.line
+    for key in keys:
+        if not isinstance(node, Keys | Items):
+            break
+        if key in node.lines:
+            path, line = node.path, node.lines[key]
+            node = node.get(str(key)) if isinstance(node, Keys) else node[int(key)]
+    return path, line
