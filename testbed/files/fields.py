@@ -11,17 +11,27 @@ import unicodedata
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from testbed.files import limits
 from testbed.files.messages import shown
 from testbed.files.numbers import parse_number
+from testbed.files.tree import Keys
 
 
 class FileModel(BaseModel):
     """Frozen, and with unknown keys as errors."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_empty_values(cls, data: Any) -> Any:
+        """In a file, `zone:` with nothing after it is the same as no `zone`."""
+        if not isinstance(data, Keys) or None not in data.values():
+            return data
+        known = cls.model_fields
+        return {key: value for key, value in data.items() if value is not None or key not in known}
 
 
 class Misfit(ValueError):

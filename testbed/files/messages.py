@@ -13,6 +13,8 @@ def at(path: Path, line: int | None, cause: str) -> str:
 
 def shown(value: object) -> str:
     """The value in quotes, short, and with no character that a terminal would act on."""
+    if value is None:
+        return "an empty value"
     if isinstance(value, dict):
         return "a set of keys"
     if isinstance(value, list | tuple):
@@ -37,3 +39,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {shown(match)}?"
     listed = ", ".join(name[:_LONGEST_SHOWN] for name in names[:15])
     return f"Choose from: {listed}{', ...' if len(names) > 15 else '.'}"
+
+
+def other_file(missing: Path) -> str:
+    """A sentence that offers the file whose name is nearest to that of a missing one."""
+    try:
+        names = [entry.name for entry in missing.parent.iterdir() if entry.name != missing.name]
+    except (OSError, ValueError):
+        names = []
+    match = closest(missing.name, names[:1000])
+    return f"Did you mean {shown(match)}?" if match else "Check the path."

@@ -5,11 +5,18 @@ from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 import placement
 from testbed.files import limits
-from testbed.files.documents import check_tree
+from testbed.files.documents import check_tree, named_file
 from testbed.files.fields import (
     AnyCase,
     DelayMs,
@@ -23,6 +30,8 @@ from testbed.files.fields import (
 )
 from testbed.files.messages import shown, suggestion
 from testbed.files.numbers import decimal_of
+from testbed.files.scenario_tables import read_entries
+from testbed.files.tree import Keys
 from testbed.files.yaml_tree import read_yaml
 
 
@@ -110,6 +119,11 @@ class Network(FileModel):
         return self
 
 
+def _whole_failure(value: object) -> object:
+    """One number is the host's whole failure probability, and counts as the machine's."""
+    return {"software": 0, "machine": value} if isinstance(value, str | int | float) else value
+
+
 class Host(FileModel):
     """A MEC host that can run UPFs."""
 
@@ -119,7 +133,11 @@ class Host(FileModel):
     ram_gb: Number
     uplink_mbps: Number
     downlink_mbps: Number
-    failure: HostFailure = HostFailure()
+    failure: Annotated[
+        HostFailure,
+        BeforeValidator(_whole_failure, json_schema_input_type=HostFailure | Probability),
+    ] = HostFailure()
+    """Overrides for the scenario's `failure`, or one number for the whole host."""
     zone: Name | None = None
     """The name of one of the scenario's `zones`."""
     delay_ms: DelayMs = 0.0
@@ -142,8 +160,15 @@ def _functions(value: object) -> object:
     return names
 
 
+def _functions_or_amounts(schema: dict[str, Any]) -> None:
+    schema["required"] = [key for key in schema["required"] if key not in ("cpu", "ram_gb")]
+    schema["anyOf"] = [{"required": ["functions"]}, {"required": ["cpu", "ram_gb"]}]
+
+
 class Request(FileModel):
     """A service that asks for a UPF. It gives either `functions`, or `cpu` and `ram_gb`."""
+
+    model_config = ConfigDict(json_schema_extra=_functions_or_amounts)
 
     name: Name
     functions: Annotated[tuple[str, ...], BeforeValidator(_functions)] = ()
@@ -172,7 +197,8 @@ class Request(FileModel):
         if not isinstance(names, list) or not names:
             return data
         cpu, ram_gb = map(sum, zip(*(placement.FUNCTIONS[name] for name in names), strict=True))
-        return {"cpu": cpu, "ram_gb": ram_gb, **data}
+        given = {key: data[key] for key in ("cpu", "ram_gb") if data.get(key) is not None}
+        return {**data, "cpu": cpu, "ram_gb": ram_gb, **given}
 
     @model_validator(mode="after")
     def _agrees_with_functions(self) -> Self:
@@ -182,6 +208,11 @@ class Request(FileModel):
                 cause = f"its functions need {needed:g}. Give `functions`, or `cpu` and `ram_gb`."
                 raise Misfit(cause, key)
         return self
+
+
+def _or_csv_path(schema: dict[str, Any]) -> None:
+    listed = {"type": schema.pop("type"), "items": schema.pop("items")}
+    schema["anyOf"] = [listed, {"type": "string"}]
 
 
 _MOST = {"zones": limits.ZONES, "hosts": limits.HOSTS, "requests": limits.REQUESTS}
@@ -199,9 +230,9 @@ class Scenario(FileModel):
     network: Network = Field(default_factory=Network)
     upfs: Annotated[Literal["dedicated", "shared"], AnyCase] = "dedicated"
     """A UPF for each replica, or one on each host for all of its requests."""
-    hosts: Annotated[tuple[Host, ...], NotEmpty]
+    hosts: Annotated[tuple[Host, ...], NotEmpty] = Field(json_schema_extra=_or_csv_path)
     """A list, or the path of a CSV file with the same columns."""
-    requests: Annotated[tuple[Request, ...], NotEmpty]
+    requests: Annotated[tuple[Request, ...], NotEmpty] = Field(json_schema_extra=_or_csv_path)
     """A list, or the path of a CSV file with the same columns."""
 
     def failure_of(self, host: Host | str) -> Failure:
@@ -210,7 +241,7 @@ class Scenario(FileModel):
             host = {each.name: each for each in self.hosts}[host]
         return self.failure.model_copy(update=host.failure.model_dump(exclude_none=True))
 
-    def problem(self) -> "placement.Problem":
+    def problem(self) -> placement.Problem:
         """What the placement algorithms need to know."""
         return placement.Problem(
             hosts=tuple(
@@ -259,7 +290,14 @@ class Scenario(FileModel):
 
 def load_scenario(path: Path | str) -> Scenario:
     """Read a scenario and the CSV files it names. Raises InputError for anything wrong in them."""
-    path = Path(path)
-    tree = read_yaml(path)
-    tree.setdefault("name", path.stem)
+    return scenario_from(read_yaml(Path(path)))
+
+
+def scenario_from(tree: Keys) -> Scenario:
+    path = tree.path
+    if tree.get("name") is None and path.stem.strip() and path.stem.isprintable():
+        tree["name"] = path.stem
+    for key, model in (("hosts", Host), ("requests", Request)):
+        if isinstance(tree.get(key), str):
+            tree[key] = read_entries(named_file(tree, key), model)
     return check_tree(tree, Scenario)

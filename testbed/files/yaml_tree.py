@@ -6,6 +6,7 @@ false, let a repeated key win silently, and overflow the C stack on deep nesting
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,8 @@ _MERGE = "<<"
 
 def read_yaml(path: Path) -> Keys:
     """The file's top-level mapping. Every scalar is text, or None where it is empty or null."""
-    text = read_text(path)
+    # Text copied from a web page is often indented with no-break spaces.
+    text = re.sub("(?m)^[ \xa0-]*\xa0|[:,]\xa0", _plain_spaces, read_text(path))
     try:
         documents = _Builder(path, text).documents()
     except yaml.MarkedYAMLError as error:
@@ -44,6 +46,10 @@ def read_yaml(path: Path) -> Keys:
         cause = "expected YAML lines of the form `key: value`. `testbed init` writes a starter."
         raise InputError(at(path, line, cause))
     return root
+
+
+def _plain_spaces(match: re.Match[str]) -> str:
+    return match[0].replace("\xa0", " ")
 
 
 def _line(event: Any) -> int:
@@ -103,10 +109,26 @@ class _Builder:
 
     def sequence(self, start: Any, depth: int) -> Items:
         items = Items(self.path, _line(start))
+        events = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.lines[len(items)] = _line(event)
+            events.append(event)
             items.append(self.value(event, depth))
+        self.check_decimal_commas(events)
         return items
+
+    def check_decimal_commas(self, events: list[Any]) -> None:
+        """YAML reads [0, 0,1] as three numbers. The spacing shows that two were meant."""
+        if not all(isinstance(event, yaml.ScalarEvent) for event in events):
+            return
+        tight = [(a, b) for a, b in pairwise(events) if b.start_mark.index == a.end_mark.index + 1]
+        for whole, fraction in tight if len(tight) < len(events) - 1 else ():
+            if re.fullmatch(r"\d+,\d+ ?%?", written := f"{whole.value},{fraction.value}"):
+                cause = (
+                    f"{shown(written)} could be one number or two. "
+                    f"Write {written.replace(',', '.')} or {written.replace(',', ', ')}."
+                )
+                raise self.refusal(whole, cause)
 
     def mapping(self, start: Any, depth: int) -> Keys:
         keys = Keys(self.path, _line(start))
@@ -133,5 +155,22 @@ class _Builder:
 
 
 def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
-    line = error.problem_mark.line + 1 if error.problem_mark else 1
-    return at(path, line, f"not valid YAML: {error.problem}.")
+    lines = text.split("\n")
+    found = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    began = min(error.context_mark.line if error.context_mark else found, found)
+    context = error.context or ""
+    if re.match(r" *\t", lines[found]):
+        return at(path, found + 1, "YAML cannot be indented with tabs. Use spaces.")
+    if "quoted scalar" in context and "\\" in lines[found]:
+        cause = "in double quotes, \\ starts an escape. Write / or use single quotes."
+        return at(path, found + 1, cause)
+    if "quoted scalar" in context:
+        return at(path, began + 1, "a quote opens here and never closes.")
+    if "flow" in context:
+        where = "" if found == began else f" by line {found + 1}"
+        cause = f"the {{ or [ opened here lacks a comma or its closing bracket{where}."
+        return at(path, began + 1, cause)
+    if "simple key" in context:
+        return at(path, began + 1, "expected `key: value`, with a space after the colon.")
+    advice = "Check the indentation here and just above, and quote text that holds : @ % or `."
+    return at(path, found + 1, f"not valid YAML: {error.problem}. {advice}")

@@ -1,0 +1,33 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.notices import notice
+
+SCENARIO, CAMPAIGN = "clinic.yaml", "fig8.yaml"
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write.")] = Path(),
+    force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
+) -> None:
+    """Write a starter scenario, and the campaign that measures Fig. 8 on it."""
+    from testbed.assets import asset_folder
+    from testbed.files.outputs import claim_file, write_atomically
+
+    starters = {
+        folder / name: (asset_folder("examples") / name).read_bytes()
+        for name in (SCENARIO, CAMPAIGN)
+    }
+    for path, content in starters.items():
+        claim_file(
+            path,
+            overwrite=force or (path.is_file() and path.read_bytes() == content),
+            advice="pass --force",
+        )
+    for path, content in starters.items():
+        write_atomically(path, content)
+        print(path)
+    notice(f"Next: testbed run {shlex.quote(str(folder / CAMPAIGN))} --out results")

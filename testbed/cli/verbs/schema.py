@@ -1,0 +1,19 @@
+import json
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+
+class Kind(StrEnum):
+    SCENARIO = "scenario"
+    CAMPAIGN = "campaign"
+
+
+def command(kind: Annotated[Kind, typer.Argument(help="The kind of file.")]) -> None:
+    """Print the JSON Schema of scenario or campaign files, for an editor."""
+    from testbed.campaigns.model import Campaign
+    from testbed.files.scenario import Scenario
+    from testbed.files.schema import json_schema
+
+    print(json.dumps(json_schema(Scenario if kind is Kind.SCENARIO else Campaign), indent=2))

@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario or a campaign.")],
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the file as it was understood, with defaults.")
+    ] = False,
+) -> None:
+    """Check a scenario or a campaign, and the files it names."""
+    from testbed.errors import InputError
+    from testbed.files.documents import kind_of
+    from testbed.files.scenario import scenario_from
+    from testbed.files.yaml_tree import read_yaml
+
+    if file.suffix.lower() in (".csv", ".tsv"):
+        raise InputError(f"{file}: a table is checked with its scenario. Validate that file.")
+    tree = read_yaml(file)
+    if kind_of(tree) == "campaign":
+        from testbed.campaigns.model import load_campaign
+
+        campaign = load_campaign(file)
+        print(campaign.model_dump_json(indent=2) if as_json else f"{file}: a valid campaign")
+        return
+    scenario = scenario_from(tree)
+    sizes = {"host": scenario.hosts, "zone": scenario.zones, "request": scenario.requests}
+    counts = [f"{len(each)} {noun}{'s' * (len(each) > 1)}" for noun, each in sizes.items() if each]
+    summary = f"{file}: a valid scenario ({', '.join(counts)})"
+    print(scenario.model_dump_json(indent=2) if as_json else summary)

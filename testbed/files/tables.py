@@ -1,0 +1,197 @@
+"""CSV files as spreadsheets save them: any separator, titles above the header, decimal commas."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.files import limits
+from testbed.files.messages import at, closest, shown
+from testbed.files.numbers import Mark, parse_number, readings
+from testbed.files.text import read_text
+from testbed.files.tree import Keys
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN_ROWS = 50
+_TEXT_COLUMNS = {"name", "zone", "request", "trial"}
+_NO_VALUE = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
+
+Record = tuple[int, list[str]]  # its first line, and its cells
+
+
+@dataclass(frozen=True)
+class Table:
+    """A CSV file's rows. Each maps a column to its text, and leaves out empty cells."""
+
+    path: Path
+    header_line: int
+    separator: str
+    columns: tuple[str, ...]
+    percent_columns: frozenset[str]
+    rows: tuple[Keys, ...]
+
+    def text(self, row: Keys, column: str) -> str:
+        """The cell, without the marks that keep a spreadsheet from reading it as a formula."""
+        cell: str = row.get(column, "")
+        if literal := re.fullmatch(r'="([^"]*)"', cell):
+            return literal[1]
+        return cell[1:] if re.match(r"'+[=+\-@]|'\d+$", cell) else cell
+
+    def number(self, row: Keys, column: str) -> float | None:
+        """A measured value: None where there is none, and possibly infinite."""
+        cell = self.text(row, column).lower()
+        if not cell or cell in _NO_VALUE:
+            return None
+        return float(cell if cell in ("inf", "infinity") else self.decimal(row, column))
+
+    def decimal(self, row: Keys, column: str) -> Decimal:
+        cell = self.text(row, column)
+        if column in self.percent_columns and not cell.endswith("%"):
+            cell += "%"
+        try:
+            try:
+                return parse_number(cell)
+            except ValueError:
+                return parse_number(cell, self._decimal_mark or self._usual_mark(cell))
+        except ValueError as error:
+            raise InputError(at(self.path, row.line, f"{column}: {error}")) from None
+
+    def _usual_mark(self, cell: str) -> Mark | None:
+        return "." if self.separator != ";" and "," not in cell else None
+
+    @cached_property
+    def _decimal_mark(self) -> Mark | None:
+        """The mark that all the numbers with only one reading use, which settles the others."""
+        cells = {cell for row in self.rows for key, cell in row.items() if key not in _TEXT_COLUMNS}
+        marks = {next(iter(found)) for cell in cells if len(found := readings(cell)) == 1}
+        return marks.pop() if len(marks) == 1 else None
+
+
+def read_table(path: Path, columns: Collection[str], required: Collection[str] = ()) -> Table:
+    """Read the table whose header names the most of `columns`. Other columns are kept."""
+    text = read_text(path)
+    known = {_letters(column): column for column in (*columns, *required)}
+    separator, header_line = _find_header(path, text, known)
+    records = _records(path, text, separator, header_line)
+    _, header = next(records)
+    if len(header) > limits.TABLE_COLUMNS:
+        cause = f"past the limit of {limits.TABLE_COLUMNS:,} columns."
+        raise InputError(at(path, header_line, cause))
+    names = [_column(cell, known) for cell in header]
+    _check_header(path, header_line, names, required, known.values())
+    body = list(islice(records, limits.TABLE_ROWS + 1))
+    if len(body) > limits.TABLE_ROWS:
+        raise InputError(at(path, body[-1][0], f"past the limit of {limits.TABLE_ROWS:,} rows."))
+    body = [(line, cells) for line, cells in body if not _is_decoration(cells, header)]
+    _check_widths(path, body, names, separator)
+    return Table(
+        path=path,
+        header_line=header_line,
+        separator=separator,
+        columns=tuple(name for name in names if name),
+        percent_columns=frozenset(n for n, cell in zip(names, header, strict=True) if "%" in cell),
+        rows=tuple(_row(path, record, names) for record in body),
+    )
+
+
+def _letters(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def _column(heading: str, known: dict[str, str]) -> str:
+    letters = _letters(heading)
+    letters = letters.replace("mbits", "mbps").removesuffix("cores")
+    return known.get(letters) or "_".join(re.findall(r"\w+", heading.casefold()))
+
+
+def _reader(text: str, separator: str) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _find_header(path: Path, text: str, known: dict[str, str]) -> tuple[str, int]:
+    if not text.strip():
+        raise InputError(at(path, None, "the file is empty."))
+    # Line by line, so that a stray quote in a title cannot swallow the header.
+    lines = [line[:100_000] for line in text.split("\n", _HEADER_WITHIN_ROWS)[:_HEADER_WITHIN_ROWS]]
+    candidates = [
+        (len({_column(cell, known) for cell in cells} & {*known.values()}), -number, separator)
+        for separator in _SEPARATORS
+        for number, line in enumerate(lines, start=1)
+        for cells in [next(_reader(line, separator), [])[: limits.TABLE_COLUMNS]]
+    ]
+    matches, negative_line, separator = max(candidates, key=lambda candidate: candidate[:2])
+    if not matches:
+        wanted = ",".join(list(known.values())[:8])
+        raise InputError(at(path, 1, f"found no header. Start with a row such as: {wanted}"))
+    for number, line in enumerate(lines[: -negative_line - 1], start=1):
+        cells = next(_reader(line, separator), [])
+        if sum(bool(readings(cell)) for cell in cells) >= max(3, matches / 2):
+            cause = f"this row of numbers is above the header (line {-negative_line}). Move it."
+            raise InputError(at(path, number, cause))
+    return separator, -negative_line
+
+
+def _records(path: Path, text: str, separator: str, first_line: int) -> Iterator[Record]:
+    # A last line that no file holds shows whether an open quote ran to the end.
+    body = text.split("\n", first_line - 1)[-1] + "\n\0"
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES + 2))
+    line = first_line
+    for cells in _reader(body, separator):
+        if cells == ["\0"]:
+            return
+        if cells and cells[-1].endswith("\0"):
+            raise InputError(at(path, line, 'a quote (") opens here and never closes.'))
+        stripped = [cell.strip().strip("\u200b") for cell in cells]
+        if any(stripped):
+            yield line, stripped
+        line += 1 + sum(cell.count("\n") for cell in cells)
+
+
+def _check_header(
+    path: Path, line: int, names: list[str], required: Collection[str], known: Collection[str]
+) -> None:
+    for index, name in enumerate(names):
+        if name and name in names[:index]:
+            raise InputError(at(path, line, f"the column {shown(name)} appears twice. Keep one."))
+    if missing := [name for name in required if name not in names]:
+        match = closest(missing[0], [name for name in names if name and name not in known])
+        advice = f"Is {shown(match)} meant to be {missing[0]}?" if match else "Add it."
+        raise InputError(at(path, line, f"the header lacks {', '.join(missing)}. {advice}"))
+
+
+def _is_decoration(cells: list[str], header: list[str]) -> bool:
+    """A comment, or the header again where two files were joined."""
+    comment = cells[0].startswith("#") and not any(readings(cell) for cell in cells[1:])
+    return comment or cells == header
+
+
+def _check_widths(path: Path, body: list[Record], names: list[str], separator: str) -> None:
+    # A comma too many shifts cells into the wrong columns, even if the one pushed out is empty.
+    all_wider = all(len(cells) > len(names) for _, cells in body)
+    for line, cells in body:
+        extra = cells[len(names) :]
+        if any(extra) or (extra and separator == "," and not all_wider):
+            cause = (
+                f"{len(cells)} cells, but the header has {len(names)}. "
+                f"Put a value that holds {shown(separator)} in double quotes."
+            )
+            raise InputError(at(path, line, cause))
+        for index, (name, cell) in enumerate(zip(names, cells, strict=False)):
+            row_number = index == 0 and cell.isdecimal()  # as pandas and R write them
+            if cell and not name and not row_number:
+                cause = f"{shown(cell)} is in column {index + 1}, which has no heading. Name it."
+                raise InputError(at(path, line, cause))
+
+
+def _row(path: Path, record: Record, names: list[str]) -> Keys:
+    line, cells = record
+    row = Keys(path, line)
+    row.update((name, cell) for name, cell in zip(names, cells, strict=False) if name and cell)
+    return row
