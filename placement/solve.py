@@ -3,8 +3,10 @@
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 from placement.answer import Answer
+from placement.best.solver import Budget, default_work, find_best, find_bound
 from placement.continuity import Previous, hosts_of, moves, place_again
 from placement.instance import Assignment, Instance, Task
 from placement.model import PlacementError, Problem
@@ -14,6 +16,7 @@ from placement.vacancy import fill
 from placement.verification import check
 
 ALGORITHMS = ("best", "exact", "lp", "rounding", "greedy", "no-availability")
+_CLOSING_FACTOR = 6
 
 
 def place(
@@ -21,39 +24,77 @@ def place(
     algorithm: str = "best",
     *,
     time_limit_s: float | None = None,
+    work: int | None = None,
     seed: int = 0,
     previous: Placement | Mapping[str, object] | None = None,
 ) -> Placement:
+    """Decide which hosts get the replicas of each request.
+
+    `work` is the number of moves that `best` tries. Without `time_limit_s` the answer depends only
+    on the arguments; with it, the clock has a say. `exact` runs until it has a proof, or no time.
+
+    With `previous`, replicas that are still possible and needed stay where they are, and requests
+    that were running come before all others.
+    """
     started = time.monotonic()
-    if algorithm not in ALGORITHMS:
-        raise PlacementError(
-            f"unknown algorithm {algorithm!r}; choose from {', '.join(ALGORITHMS)}"
-        )
-    deadline = None if time_limit_s is None else started + time_limit_s
+    _check_options(algorithm, time_limit_s, work, previous is not None)
     before = None if previous is None else hosts_of(previous)
     instance = Instance(problem)
+    deadline = None
+    if time_limit_s is not None:
+        # Checking and explaining the answer takes a few times as long as reading the problem did.
+        reserve_s = _CLOSING_FACTOR * (time.monotonic() - started) + 0.02 * min(time_limit_s, 10)
+        deadline = started + time_limit_s - min(reserve_s, time_limit_s / 2)
     if algorithm in ("best", "exact"):
-        answer = _optimise(instance, before, deadline or started + 3, seed)
+        answer = _optimise(instance, algorithm, before, Budget(deadline, work, seed))
     else:
-        from placement.paper.schemes import run_scheme
+        from placement.paper.schemes import run_scheme  # loads HiGHS
 
         answer = run_scheme(instance, algorithm, deadline, seed)
     return _account(instance, algorithm, answer, before, started)
 
 
-def _optimise(instance: Instance, before: Previous | None, deadline: float, seed: int) -> Answer:
-    from placement.exact import solve_exactly
+def _check_options(algorithm: str, limit_s: float | None, work: int | None, again: bool) -> None:
+    if algorithm not in ALGORITHMS:
+        raise PlacementError(
+            f"unknown algorithm {algorithm!r}; choose from {', '.join(ALGORITHMS)}"
+        )
+    if limit_s is not None and not 0 < limit_s < math.inf:
+        raise PlacementError(f"the time limit is {limit_s}; give a number of seconds above 0")
+    if work is not None and algorithm != "best":
+        raise PlacementError(f"only `best` takes a work budget; leave it out for `{algorithm}`")
+    if work is not None and not 0 < work < 10**18:
+        raise PlacementError(f"the work budget is {work}; give a number of moves above 0")
+    if again and algorithm not in ("best", "exact"):
+        raise PlacementError(
+            f"the paper's algorithms place once, so `{algorithm}` cannot keep a previous "
+            "placement. Use the algorithm `best` or `exact`."
+        )
 
-    def solve(task: Task, share: float) -> Assignment:
-        start = fill(instance, dict(task.required), task.requests, task.capacity, task.pinned)
-        if len(start) == len(task.requests):
-            return start
-        now = time.monotonic()
-        found, _ = solve_exactly(instance, task, start, now + share * (deadline - now), seed)
-        return fill(instance, found, task.requests, task.capacity, task.pinned)
 
-    found = place_again(instance, before, solve) if before else solve(instance.whole_task(), 1)
-    return Answer(found, math.fsum(r.reward for r in instance.requests))
+def _optimise(
+    instance: Instance, algorithm: str, before: Previous | None, budget: Budget
+) -> Answer:
+    decide = find_best if algorithm == "best" else _find_optimum
+    if not before:
+        return Answer(*decide(instance, instance.whole_task(), budget))
+    bound = find_bound(instance, budget.share(0.1))
+    found = place_again(
+        instance, before, lambda task, part: decide(instance, task, budget.share(part))[0]
+    )
+    return Answer(found, bound)
+
+
+def _find_optimum(instance: Instance, task: Task, budget: Budget) -> tuple[Assignment, float]:
+    """A good start lets HiGHS prune early, and often makes it unnecessary."""
+    head_start = replace(budget.share(0.3), work=default_work(len(task.requests)))
+    start, bound = find_best(instance, task, head_start)
+    if instance.reward(start) >= bound:
+        return start, bound
+    from placement.exact import solve_exactly  # loads HiGHS
+
+    found, proved = solve_exactly(instance, task, start, budget.deadline, budget.seed)
+    return fill(instance, found, task.requests, task.capacity, task.pinned), min(bound, proved)
 
 
 def _account(

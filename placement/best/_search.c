@@ -1,0 +1,103 @@
+/* The Python face of the bound (prices.h) and the search (anneal.h). Only encoding.py's records
+ * may be passed in: their indices are trusted. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#ifdef TUNE
+#define P(name, value) ({ static double v = -1; if (v < 0) { char *e = getenv("PL_" name); v = e ? atof(e) : (value); } v; })
+#else
+#define P(name, value) (value)
+#endif
+#include "anneal.h"
+
+typedef struct {
+    PyThreadState *thread;
+    double next_check_s;
+    unsigned calls;
+    bool interrupted;
+} Unlocked;
+
+/* Takes the interpreter's lock now and then, so that Ctrl-C is heard. */
+static bool go_on(void *context) {
+    Unlocked *unlocked = context;
+    if (now_s() < unlocked->next_check_s) return true;
+    PyEval_RestoreThread(unlocked->thread);
+    unlocked->interrupted = PyErr_CheckSignals() < 0;
+    unlocked->thread = PyEval_SaveThread();
+    unlocked->next_check_s = now_s() + 0.1;
+    return !unlocked->interrupted;
+}
+
+static Site site_of(const char *hosts, Py_ssize_t host_bytes, Py_ssize_t request_bytes) {
+    return (Site){.host = (const HostRecord *)hosts,
+                  .hosts = (int)(host_bytes / sizeof(HostRecord)),
+                  .requests = (int)(request_bytes / sizeof(RequestRecord))};
+}
+
+static PyObject *bound(PyObject *module, PyObject *args) {
+    const char *hosts, *requests, *starts;
+    Py_ssize_t host_bytes, request_bytes, start_bytes;
+    int passes;
+    double seconds, value = 0;
+    if (!PyArg_ParseTuple(args, "(y#y#y#)id", &hosts, &host_bytes, &requests, &request_bytes, &starts,
+                          &start_bytes, &passes, &seconds))
+        return NULL;
+    Site site = site_of(hosts, host_bytes, request_bytes);
+    Unlocked unlocked = {.thread = PyEval_SaveThread()};
+    double *prices = reserve(&site, GOODS * site.hosts, sizeof(double));
+    if (load_site(&site, (const RequestRecord *)requests, (const int32_t *)starts))
+        value = find_prices(&site, passes, seconds, prices, go_on, &unlocked);
+    PyEval_RestoreThread(unlocked.thread);
+    PyObject *result = NULL;
+    if (site.out_of_memory) PyErr_NoMemory();
+    else if (!unlocked.interrupted)
+        result = Py_BuildValue("dy#", value, prices, (Py_ssize_t)(GOODS * site.hosts * sizeof(double)));
+    release(&site);
+    return result;
+}
+
+static PyObject *best_hosts(const State *state) {
+    PyObject *all = PyList_New(state->site->requests);
+    for (int i = 0; all && i < state->site->requests; i++) {
+        const Seats *seats = &state->seats[i];
+        PyObject *hosts = PyBytes_FromStringAndSize((const char *)seats->best_hosts,
+                                                    seats->best_count * (Py_ssize_t)sizeof(int));
+        if (hosts) PyList_SET_ITEM(all, i, hosts);
+        else Py_CLEAR(all);
+    }
+    return all;
+}
+
+static PyObject *search(PyObject *module, PyObject *args) {
+    const char *hosts, *requests, *starts, *prices;
+    Py_ssize_t host_bytes, request_bytes, start_bytes, price_bytes;
+    Budget budget;
+    unsigned long long seed;
+    if (!PyArg_ParseTuple(args, "(y#y#y#)y#dddK", &hosts, &host_bytes, &requests, &request_bytes, &starts,
+                          &start_bytes, &prices, &price_bytes, &budget.target, &budget.work,
+                          &budget.seconds, &seed))
+        return NULL;
+    budget.seed = seed;
+    Site site = site_of(hosts, host_bytes, request_bytes);
+    Search run = {.prices = (const double *)prices};
+    Unlocked unlocked = {.thread = PyEval_SaveThread()};
+    budget.deadline_s = now_s() + budget.seconds;
+    if (load_site(&site, (const RequestRecord *)requests, (const int32_t *)starts))
+        anneal(&run, &site, budget, go_on, &unlocked);
+    PyEval_RestoreThread(unlocked.thread);
+    PyObject *result = NULL;
+    if (site.out_of_memory) PyErr_NoMemory();
+    else if (!unlocked.interrupted) result = best_hosts(&run.state);
+    release(&site);
+    return result;
+}
+
+static PyMethodDef methods[] = {
+    {"bound", bound, METH_VARARGS, "An upper bound on the reward, and the prices that prove it."},
+    {"search", search, METH_VARARGS, "The hosts of each request in the best placement found."},
+    {0},
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_search", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__search(void) { return PyModule_Create(&definition); }

@@ -1,0 +1,196 @@
+/* The problem as the compiled code sees it, and the availability of a set of hosts. */
+#pragma once
+
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+/* CPU, RAM, uplink and downlink in one register, on any processor that GCC or Clang knows. */
+typedef int32_t Amounts __attribute__((vector_size(16)));
+typedef float Rates __attribute__((vector_size(16)));
+
+/* These two mirror the struct formats in encoding.py. */
+typedef struct {
+    int32_t capacity[4];
+    double failure, zone_failure;
+    int32_t zone, unused;
+} HostRecord;
+
+typedef struct {
+    int32_t demand[4];
+    double reward, allowed_failure;
+    int32_t reach;  /* hosts come nearest first, and the first `reach` are near enough */
+    int32_t pinned; /* how many of its starting hosts it must keep */
+    int32_t starts; /* how many starting hosts it has */
+    int32_t required;
+} RequestRecord;
+
+typedef struct {
+    Amounts demand;
+    Rates size; /* the demand again, to be multiplied by prices */
+    double reward, allowed_failure;
+    int reach, pinned, starts;
+    int fewest; /* replicas that it needs at least; 0 if it cannot be served */
+    int most;   /* replicas that it may hold */
+    bool required, any_will_do; /* any `fewest` of its hosts give it its availability */
+    const int32_t *start;
+} Request;
+
+typedef struct {
+    int hosts, requests, most;
+    const HostRecord *host;
+    Amounts *capacity;
+    Request *request;
+    double *within; /* scratch, by zone; all 1 between uses */
+    void *blocks[32];
+    int block_count;
+    bool out_of_memory;
+} Site;
+
+static inline double now_s(void) {
+    struct timespec t;
+    clock_gettime(CLOCK_MONOTONIC, &t);
+    return (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
+}
+
+/* Zeroed memory that lasts until release(). Callers check site->out_of_memory once. */
+static void *reserve(Site *site, size_t count, size_t size) {
+    size_t bytes = (count * size / 64 + 1) * 64;
+    void *block = aligned_alloc(64, bytes);
+    if (!block) {
+        site->out_of_memory = true;
+        return NULL;
+    }
+    return site->blocks[site->block_count++] = memset(block, 0, bytes);
+}
+
+static void release(Site *site) {
+    while (site->block_count) free(site->blocks[--site->block_count]);
+}
+
+static inline uint64_t draw(uint64_t *state) { /* SplitMix64 */
+    uint64_t z = (*state += 0x9e3779b97f4a7c15u);
+    z = (z ^ z >> 30) * 0xbf58476d1ce4e5b9u;
+    z = (z ^ z >> 27) * 0x94d049bb133111ebu;
+    return z ^ z >> 31;
+}
+
+/* A number below n, from 32 random bits. */
+static inline int below(uint32_t bits, int n) { return (int)((uint64_t)bits * (uint32_t)n >> 32); }
+
+static inline float total(Rates v) { return (v[0] + v[2]) + (v[1] + v[3]); }
+
+static inline bool any_negative(Amounts v) {
+    uint64_t halves[2];
+    memcpy(halves, &v, sizeof v);
+    return (halves[0] | halves[1]) & 0x8000000080000000u;
+}
+
+static inline bool eligible(const Site *site, const Request *r, int h) {
+    return h < r->reach && !any_negative(site->capacity[h] - r->demand);
+}
+
+static inline bool holds(const int *hosts, int n, int h) {
+    bool found = false;
+    for (int i = 0; i < n; i++) found |= hosts[i] == h;
+    return found;
+}
+
+/* Kept above 0 unless a factor is 0, so that availability 1 is never met by underflow. */
+static inline double times(double a, double b) {
+    double product = a * b;
+    return product < 1e-100 && a > 0 && b > 0 ? 1e-100 : product;
+}
+
+static inline double zone_down(const HostRecord *host, double within) {
+    return host->zone_failure + (1 - host->zone_failure) * within;
+}
+
+static inline double failure_of(const Site *site, const int *hosts, int n) {
+    double down = 1;
+    for (int i = 0; i < n; i++) {
+        const HostRecord *host = &site->host[hosts[i]];
+        site->within[host->zone] = times(site->within[host->zone], host->failure);
+    }
+    for (int i = 0; i < n; i++) { /* a zone's later hosts find 1 there, and so count for nothing */
+        const HostRecord *host = &site->host[hosts[i]];
+        down = times(down, zone_down(host, site->within[host->zone]));
+        site->within[host->zone] = 1;
+    }
+    return down;
+}
+
+static inline bool enough(const Site *site, const Request *r, const int *hosts, int n) {
+    if (n < r->fewest) return false;
+    return r->any_will_do || failure_of(site, hosts, n) <= r->allowed_failure;
+}
+
+/* Adds the most helpful host until the request is met. Returns the count, or 0 if it never is. */
+static int fewest_hosts(const Site *site, const Request *r, int *chosen, bool *taken) {
+    int n = 0;
+    double down = 1;
+    while (n == 0 || down > r->allowed_failure) {
+        int best = -1;
+        double best_ratio = n ? 1 : 2;
+        for (int h = 0; h < r->reach; h++) {
+            if (taken[h] || !eligible(site, r, h)) continue;
+            const HostRecord *host = &site->host[h];
+            double within = site->within[host->zone], before = zone_down(host, within);
+            double after = zone_down(host, within * host->failure);
+            if (after < best_ratio * before) best = h, best_ratio = after / before;
+        }
+        if (best < 0) break;
+        double *within = &site->within[site->host[best].zone];
+        *within = times(*within, site->host[best].failure);
+        down = times(down, best_ratio);
+        taken[chosen[n++] = best] = true;
+    }
+    for (int i = 0; i < n; i++) taken[chosen[i]] = false, site->within[site->host[chosen[i]].zone] = 1;
+    return down <= r->allowed_failure ? n : 0;
+}
+
+static bool any_will_do(const Site *site, const Request *r) {
+    double own = 0, shared = 0;
+    for (int h = 0; h < r->reach; h++) {
+        if (!eligible(site, r, h)) continue;
+        if (site->host[h].failure > own) own = site->host[h].failure;
+        if (site->host[h].zone_failure > shared) shared = site->host[h].zone_failure;
+    }
+    double down = 1;
+    for (int i = 0; i < r->fewest; i++) down = times(down, own);
+    /* Sharing one zone is the worst that can happen to a set. */
+    return shared + (1 - shared) * down <= r->allowed_failure;
+}
+
+static bool load_site(Site *site, const RequestRecord *records, const int32_t *starts) {
+    site->capacity = reserve(site, site->hosts, sizeof(Amounts));
+    site->request = reserve(site, site->requests, sizeof(Request));
+    site->within = reserve(site, site->hosts, sizeof(double));
+    int *chosen = reserve(site, site->hosts, sizeof(int));
+    bool *taken = reserve(site, site->hosts, sizeof(bool));
+    if (site->out_of_memory) return false;
+    for (int h = 0; h < site->hosts; h++) {
+        memcpy(&site->capacity[h], site->host[h].capacity, sizeof(Amounts));
+        site->within[h] = 1;
+    }
+    for (int i = 0; i < site->requests; i++) {
+        const RequestRecord *given = &records[i];
+        Request *r = &site->request[i];
+        *r = (Request){.reward = given->reward, .allowed_failure = given->allowed_failure,
+                       .reach = given->reach, .pinned = given->pinned, .starts = given->starts,
+                       .required = given->required, .start = starts};
+        starts += r->starts;
+        memcpy(&r->demand, given->demand, sizeof(Amounts));
+        r->size = __builtin_convertvector(r->demand, Rates);
+        r->fewest = fewest_hosts(site, r, chosen, taken);
+        for (int n = 0; n < r->pinned; n++)
+            if (!eligible(site, r, r->start[n])) r->fewest = 0;
+        r->any_will_do = any_will_do(site, r);
+        r->most = r->starts + (r->any_will_do ? r->fewest : 2 * r->fewest + 4);
+        if (r->most > site->most) site->most = r->most;
+    }
+    return true;
+}
