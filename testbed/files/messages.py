@@ -19,7 +19,7 @@ def shown(value: object) -> str:
         return "a set of keys"
     if isinstance(value, list | tuple):
         return "a list"
-    text = str(value)
+    text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
     return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
 
 

@@ -11,6 +11,7 @@ from testbed.files.tree import Items, Keys
 from testbed.notices import notice
 
 _TEXT = ("name", "zone", "functions")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 _FAILURE_COLUMNS = {
     spelling.format(key): key
     for spelling in ("failure_{}", "{}_failure", "{}")
@@ -25,8 +26,8 @@ def read_entries(path: Path, model: type[BaseModel]) -> Items:
     required = [key for key, field in fields.items() if field.is_required() and key not in derived]
     table = read_table(path, columns, required)
     for column in table.columns:
-        if column not in columns:
-            cause = f"unknown column {shown(column)}. {suggestion(column, columns)}"
+        if column not in (*columns, *_REMARKS):
+            cause = f"unknown column {shown(column)}. {suggestion(column, [*columns, 'notes'])}"
             raise InputError(at(path, table.header_line, cause))
     if not table.rows:
         raise InputError(at(path, table.header_line, "there are no rows below the header."))
@@ -41,6 +42,8 @@ def read_entries(path: Path, model: type[BaseModel]) -> Items:
 def _entry(table: Table, row: Keys) -> Keys:
     entry, failure = Keys(row.path, row.line), Keys(row.path, row.line)
     for column in row:
+        if column in _REMARKS:
+            continue
         value = table.text(row, column)
         if column not in _TEXT:
             number = table.decimal(row, column)

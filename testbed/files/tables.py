@@ -20,7 +20,7 @@ from testbed.files.tree import Keys
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
-_TEXT_COLUMNS = {"name", "zone", "request", "trial"}
+_TEXT_COLUMNS = {"name", "zone", "request", "trial", "notes"}
 _NO_VALUE = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
 
 Record = tuple[int, list[str]]  # its first line, and its cells

@@ -37,6 +37,8 @@ def read_text(path: Path) -> str:
     text = _unix_lines(_decode(path, data))
     # Joining files leaves a mark at the start of a line, and DOS tools end a file with Ctrl-Z.
     text = re.sub("(?m)^\ufeff+", "", text).removesuffix("\x1a")
+    if text.lstrip().startswith("```"):  # copied from a manual, with the code block's fences
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if "\0" in text:
         line = line_of(text, text.index("\0"))
         raise InputError(at(path, line, "this is not text: it holds a zero byte."))
@@ -86,7 +88,12 @@ def _decode(path: Path, data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         named = os.environ.get("TESTBED_ENCODING")
-        return _decode_as(path, data, named) if named else _decode_western(path, data)
+    if named:
+        return _decode_as(path, data, named)
+    lenient = data.decode(errors="replace")
+    if len(re.findall("[\x80-\ufffc]", lenient)) > 2 * lenient.count("\ufffd"):
+        return _decode_as(path, data, "utf-8")  # UTF-8 with a stray byte, whose line this names
+    return _decode_western(path, data)
 
 
 def _decode_as(path: Path, data: bytes, encoding: str) -> str:

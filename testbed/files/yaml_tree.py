@@ -21,6 +21,7 @@ from testbed.files.tree import Items, Keys
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NOTHING = {"", "~", "null", "Null", "NULL"}
 _MERGE = "<<"
+_TOO_DEEP = f"nested past the limit of {limits.YAML_DEPTH} levels."
 
 
 def read_yaml(path: Path) -> Keys:
@@ -92,7 +93,7 @@ class _Builder:
             self.count(event, 1 + len(event.value) // 100)
             value = None if event.implicit[0] and event.value in _NOTHING else event.value
         elif depth > limits.YAML_DEPTH:
-            raise self.refusal(event, f"nested past the limit of {limits.YAML_DEPTH} levels.")
+            raise self.refusal(event, _TOO_DEEP)
         else:
             self.count(event, 1)
             build = self.mapping if isinstance(event, yaml.MappingStartEvent) else self.sequence
@@ -159,6 +160,8 @@ def _syntax_message(path: Path, text: str, error: yaml.MarkedYAMLError) -> str:
     found = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     began = min(error.context_mark.line if error.context_mark else found, found)
     context = error.context or ""
+    if "nesting" in str(error.problem):  # newer libyaml looks ahead, and meets its own limit first
+        return at(path, found + 1, _TOO_DEEP)
     if re.match(r" *\t", lines[found]):
         return at(path, found + 1, "YAML cannot be indented with tabs. Use spaces.")
     if "quoted scalar" in context and "\\" in lines[found]:
