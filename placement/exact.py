@@ -2,10 +2,11 @@
 
 import math
 import time
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 
 from placement.instance import Assignment, Instance, Task
-from placement.model import RESOURCES
 from placement.program import Program
 from placement.vacancy import Vacancy, fewest_hosts, members
 
@@ -52,13 +53,19 @@ class IntegerProgram:
             if vacancy.suffice(request, mask) and set(task.pinned.get(request, ())) <= set(hosts):
                 self._add_request(request, hosts)
         for host, capacity in enumerate(task.capacity):
-            here = [(r, x[host]) for r, x in self._replica.items() if host in x]
-            for k in range(len(RESOURCES)):
-                if sum(instance.demand[r][k] for r, _ in here) > capacity[k]:
-                    # Small whole numbers let HiGHS find stronger cuts.
-                    unit = 1 if capacity[k] < 10**6 else capacity[k]
-                    terms = [(x, instance.demand[r][k] / unit) for r, x in here]
-                    self.program.row(terms, high=capacity[k] / unit)
+            self._add_host(host, capacity)
+
+    def _add_host(self, host: int, capacity: Sequence[int]) -> None:
+        here = [(self._instance.demand[r], x[host]) for r, x in self._replica.items() if host in x]
+        seats = len(here)
+        for k, room in enumerate(capacity):
+            totals = list(accumulate(sorted(demand[k] for demand, _ in here)))
+            if totals and totals[-1] > room:
+                seats = min(seats, bisect_right(totals, room))
+                unit = 1 if room < 10**6 else room  # small whole numbers give stronger cuts
+                self.program.row([(x, demand[k] / unit) for demand, x in here], high=room / unit)
+        if seats < len(here):  # implied by the rows above, but not by their relaxation
+            self.program.row([(x, 1) for _, x in here], high=seats)
 
     def _add_request(self, request: int, hosts: list[int]) -> None:
         instance, program = self._instance, self.program
@@ -103,7 +110,7 @@ class IntegerProgram:
         """Every sufficient set with no needless host, or None if there are too many."""
         instance = self._instance
         free = [host for host in hosts if host not in pins]
-        found = []
+        found: list[tuple[int, ...]] = []
         stack = [(pins, 0)]
         for _ in range(_MAX_SETS * 10):
             if not stack:

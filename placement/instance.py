@@ -36,7 +36,7 @@ class Instance:
         ]
         allowed = {asked: float(1 - exact(asked)) for asked in self._availabilities()}
         self.allowed_failure = [allowed[request.availability] for request in self.requests]
-        rows = [amounts(item) for item in (*self.hosts, *self.requests)]
+        rows = [*map(amounts, self.hosts), *map(amounts, self.requests)]
         columns = [_whole([row[k] for row in rows]) for k in range(len(RESOURCES))]
         whole: list[tuple[int, ...]] = list(zip(*columns, strict=True))
         self.capacity, self.demand = whole[: len(self.hosts)], whole[len(self.hosts) :]

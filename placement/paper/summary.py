@@ -1,0 +1,37 @@
+"""The simulation's runs as tables: one row per run, and means with 95% intervals."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+from scipy import stats
+
+from placement.paper.simulation import CURVES, USE_COLUMNS, Measurement
+
+_WITH_INTERVAL = ("reward", "served_percent", *USE_COLUMNS, "seconds")
+_KEYS = ["figure", "x", "algorithm"]
+
+
+def tabulate(measurements: Iterable[Measurement], figures: Iterable[str]) -> pd.DataFrame:
+    wanted = list(figures)
+    rows = [
+        {"figure": figure, "x": m.run.x, "algorithm": m.algorithm, "seed": m.run.seed, **m.values}
+        for m in measurements
+        for figure in ([m.run.sweep] if m.run.sweep else ["2", "4", "5", "6"])
+        if figure in wanted and (m.algorithm != "exact" or figure == "6")
+    ]
+    order = (*CURVES, "exact")
+    rows.sort(key=lambda row: (row["figure"], row["x"], order.index(row["algorithm"]), row["seed"]))
+    return pd.DataFrame(rows)
+
+
+def summarise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each `_ci95` column is the half-width of Student's interval; empty for a single run."""
+    groups = runs.drop(columns="seed").groupby(_KEYS, sort=False)
+    means, errors, counts = groups.mean(), groups.sem(), groups.size()
+    summary = pd.DataFrame(index=means.index)
+    for column in means:
+        summary[column] = means[column]
+        if column in _WITH_INTERVAL:
+            summary[f"{column}_ci95"] = errors[column] * stats.t.ppf(0.975, counts - 1)
+    summary["runs"] = counts
+    return summary.reset_index()

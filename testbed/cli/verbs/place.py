@@ -1,0 +1,71 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    scenario: Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")],
+    algorithm: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="best, exact, or the paper's lp, rounding, greedy or no-availability.",
+        ),
+    ] = "best",
+    time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Seconds to spend. Without it, `exact` runs to a proof."),
+    ] = None,
+    work: Annotated[
+        int | None,
+        typer.Option(metavar="MOVES", help="A budget for `best` that gives repeatable answers."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the random choices.")] = 0,
+    previous: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="An earlier placement, whose surviving replicas stay."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the JSON to this file.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw it as a .png, .pdf or .svg file.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite those files.")] = False,
+) -> None:
+    """Decide which hosts get the UPFs of each request."""
+    from placement import PlacementError, place
+    from testbed.errors import InputError
+    from testbed.files.outputs import claim_file, write_atomically
+    from testbed.files.scenario import load_scenario
+    from testbed.notices import notice
+    from testbed.placing.stored import read_previous, to_json
+    from testbed.placing.table import describe
+
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {plot}: give a name that ends in .png, .pdf or .svg.")
+    problem = load_scenario(scenario).problem()
+    before = read_previous(previous, problem) if previous else None
+    if out and out.resolve() in (scenario.resolve(), plot and plot.resolve()):
+        raise InputError(f"--out {out} is also the scenario or the plot. Choose another name.")
+    for path in filter(None, (out, plot)):
+        claim_file(path, overwrite=force)
+    if algorithm == "exact" and time_limit is None and len(problem.requests) > 30:
+        notice("A proof can take minutes or far longer. --time-limit S returns the best so far.")
+    try:
+        placement = place(
+            problem, algorithm, time_limit_s=time_limit, work=work, seed=seed, previous=before
+        )
+    except PlacementError as error:
+        raise InputError(str(error)) from None
+    if out:
+        write_atomically(out, to_json(placement) + "\n")
+    if plot:
+        from testbed.placing.chart import save_chart
+
+        save_chart(problem, placement, plot)
+    print(
+        to_json(placement) if as_json else describe(problem, placement, with_moves=bool(previous))
+    )

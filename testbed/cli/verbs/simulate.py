@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the tables and figures.")],
+    runs: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="Random workloads for each point.")
+    ] = 50,
+    figures: Annotated[
+        str, typer.Option(metavar="LIST", help="Which figures; 3 stands for 3a to 3d.")
+    ] = "2,3,4,5,6",
+    seed: Annotated[int, typer.Option(metavar="N", help="Seeds the workloads.")] = 0,
+    exact_limit: Annotated[
+        float, typer.Option(metavar="S", help="Seconds that `exact` gets for each run of Fig. 6.")
+    ] = 2.0,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes; one per core by default.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")] = False,
+) -> None:
+    """Reproduce the paper's Figs. 2 to 6, with `best` as one more curve."""
+    from placement.paper.simulation import plan_runs
+    from testbed.errors import InputError
+    from testbed.files.outputs import claim_folder
+    from testbed.placing.simulating import measure_all, parse_figures, write_results
+
+    wanted = parse_figures(figures)
+    if not 0 < exact_limit < float("inf"):
+        raise InputError(f"--exact-limit {exact_limit}: give a number of seconds above 0.")
+    claim_folder(out, overwrite=force)
+    measured = measure_all(plan_runs(wanted, runs, seed, exact_limit), jobs)
+    for path in write_results(measured, wanted, out):
+        print(path)
