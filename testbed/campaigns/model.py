@@ -31,10 +31,18 @@ MOST_TRIALS = 10_000
 MOST_PACKETS = 20_000_000  # in one trial, over all requests
 STAMP_BYTES = 44
 
-Kind = Annotated[Literal["forwarding", "crash", "freeze", "link", "loss", "delay"], AnyCase]
-Algorithm = Annotated[
-    Literal["best", "exact", "lp", "rounding", "greedy", "no-availability"], AnyCase
-]
+KindName = Literal["forwarding", "crash", "freeze", "link", "loss", "delay"]
+Kind = Annotated[KindName, AnyCase]
+Algorithm = Annotated[Literal["best", "exact", "rounding", "greedy", "no-availability"], AnyCase]
+
+# Each key that chooses a schedule, with the optional keys that it heeds.
+_SCHEDULES = {
+    "probability": ("slot_ms", "level", "targets"),
+    "scale": ("slot_ms",),
+    "mtbf_s": ("level", "targets"),
+    "timeline": (),
+    "replay": (),
+}
 
 
 def _words(value: object) -> object:
@@ -46,11 +54,11 @@ Command = Annotated[
 ]
 
 
-def _refuse_repeats(values: tuple[Any, ...] | None, key: str) -> None:
+def _refuse_repeats(values: tuple[Any, ...] | None, *keys: str | int) -> None:
     seen = set()
     for index, value in enumerate(values or ()):
         if value in seen:
-            raise Misfit(f"{shown(value)} is listed twice. Remove one.", key, index)
+            raise Misfit(f"{shown(value)} is listed twice. Remove one.", *keys, index)
         seen.add(value)
 
 
@@ -134,16 +142,6 @@ class Fault(FileModel):
         return self
 
 
-# Each key that chooses a schedule, with the optional keys that it heeds.
-_SCHEDULES = {
-    "probability": ("slot_ms", "level", "targets"),
-    "scale": ("slot_ms",),
-    "mtbf_s": ("level", "targets"),
-    "timeline": (),
-    "replay": (),
-}
-
-
 class Probe(FileModel):
     """The test traffic of each request."""
 
@@ -206,6 +204,8 @@ class Arm(FileModel):
     """Overrides the campaign's placement algorithm."""
     upfs: Annotated[Literal["dedicated", "shared"], AnyCase] | None = None
     """Overrides the scenario's `upfs`."""
+    replicas: Annotated[tuple[Count, ...], OneOrMany, NotEmpty] | None = None
+    """Overrides the campaign's `replicas`."""
     ignore_zones: bool = False
     """Place as though zones never failed. They fail all the same."""
     repair: bool | None = None
@@ -240,13 +240,29 @@ class Campaign(FileModel):
     def probabilities(self) -> tuple[float | None, ...]:
         return (self.fault and self.fault.probability) or (None,)
 
+    @property
+    def each_arm(self) -> tuple[Arm, ...]:
+        """The arms with what they inherit filled in. Without `arms`, one that has no name."""
+        inherited = self.model_dump(include={"scenario", "algorithm", "replicas", "repair"})
+        return tuple(
+            arm.model_copy(update=inherited | arm.model_dump(exclude_none=True))
+            for arm in self.arms or (Arm.model_construct(name=""),)
+        )
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         _refuse_repeats(tuple(arm.name for arm in self.arms or ()), "arms")
         _refuse_repeats(self.replicas, "replicas")
         _refuse_repeats(self.requests, "requests")
+        arms = self.each_arm
+        for index, arm in enumerate(arms):
+            keys = ("arms", index) if self.arms else ()
+            _refuse_repeats(arm.replicas, *keys, "replicas")
+            if arm.replicas and arm.repair:
+                cause = "a repair decides which paths are used. Remove `replicas` or `repair`."
+                raise Misfit(cause, *keys, "replicas")
         trials = self.repetitions * len(self.probabilities)
-        trials *= len(self.arms or [0]) * len(self.replicas or [0])
+        trials *= sum(len(arm.replicas or [None]) for arm in arms)
         if trials > MOST_TRIALS:
             raise ValueError(
                 f"{trials:,} trials are past the limit of {MOST_TRIALS:,}. Lower `repetitions`."

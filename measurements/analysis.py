@@ -1,0 +1,234 @@
+"""From one trial's record to its rows of summary.csv and paths.csv, and what its figures need."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.metrics import delay, delivery
+from measurements.metrics.expected import Expected, Spans, down_spans, expected
+from measurements.record.folder import TrialData
+from measurements.record.model import RequestRecord, Trial
+from measurements.record.packets import NEVER, Packets
+
+Row = dict[str, Any]
+
+_SLOTTED = ("probability", "scale")
+TAIL_EDGES_MS = np.logspace(-3, 5, 8 * 50 + 1)
+BEHIND_SHARE = 0.01
+ONE_WAY_UNCERTAINTY = 0.1  # of the median round trip
+SILENT_SHARE = 0.5  # of what the fault log lets a path carry
+SILENT_LEAST_PACKETS = 20
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One request in one trial."""
+
+    record: RequestRecord
+    row: Row
+    path_rows: list[Row]
+    tail: NDArray[np.int32]
+    """How many round trips took longer than each of TAIL_EDGES_MS. Lost packets always did."""
+    outages: Spans
+
+
+@dataclass(frozen=True)
+class Analysis:
+    trial: Trial
+    requests: list[Measured]
+    spans: dict[str, dict[str, Spans]]
+
+
+def analyse(data: TrialData) -> Analysis:
+    spans = down_spans(data.faults)
+    lateness = np.sort([(switch.applied_ns - switch.planned_ns) / 1e6 for switch in data.faults])
+    requests = [
+        _measure(data.trial, request, data.packets[request.name], spans, lateness)
+        for request in data.trial.requests
+    ]
+    return Analysis(data.trial, requests, spans)
+
+
+def _measure(
+    trial: Trial,
+    request: RequestRecord,
+    packets: Packets,
+    spans: dict[str, dict[str, Spans]],
+    fault_lateness_ms: delay.Delays,
+) -> Measured:
+    probe = trial.probe
+    foreseen = expected(packets.sent_ns, request.paths, spans, trial.loss)
+    starts, ends = delivery.outages_ns(packets.sent_ns, packets.delivered, probe.interval_ns)
+    round_trips, tail = _round_trips(trial, packets)
+    row: Row = {
+        "trial": trial.name,
+        "request": request.name,
+        "replicas": sum(path.since_ns is None for path in request.paths),
+        "fault": trial.fault,
+        "failure_probability": trial.failure_probability,
+        "repetition": trial.repetition,
+        **_delivery(trial, packets),
+        "pdr_expected": foreseen.delivery,
+        "pdr_theory": request.theory,
+        **round_trips,
+        "outages": len(starts),
+        "longest_outage_ms": float((ends - starts).max(initial=0)) / 1e6,
+        "mean_outage_ms": delay.mean((ends - starts) / 1e6),
+        **_sending(trial, request, packets),
+        **_directions(trial, request, packets, round_trips["delivered_p50_ms"]),
+        **_cost(trial, request, packets),
+        "fault_lateness_p99_ms": delay.percentile(fault_lateness_ms, 99),
+        "arm": trial.arm,
+        "paths_allowed": trial.replicas,
+        "schedule": trial.schedule,
+        "slot_ms": (trial.memory_ns or 0) / 1e6 if trial.schedule in _SLOTTED else None,
+        **probe.model_dump(exclude={"timeout_ms"}),
+    }
+    path_rows = _paths(trial, request, len(packets), foreseen)
+    row["problems"] = "; ".join([*request.problems, *_behind(row)])
+    row["silent_paths"] = sum(path["silent"] for path in path_rows)
+    return Measured(request, row, path_rows, tail, np.column_stack([starts, ends]))
+
+
+def _delivery(trial: Trial, packets: Packets) -> Row:
+    delivered = packets.delivered
+    count = int(np.count_nonzero(delivered))
+    share = count / len(packets) if len(packets) else math.nan
+    draws = trial.probe.duration_s * 1e9 / trial.memory_ns if trial.memory_ns else None
+    if trial.failure_probability == 0 or trial.fault in ("loss", "delay", "crash"):
+        draws = None  # what is lost does not follow the schedule's states
+    samples = delivery.effective_samples(delivered, draws)
+    low, high = delivery.interval(share, samples)
+    return {
+        "sent": len(packets),
+        "delivered": count,
+        "duplicates": delivery.duplicates(packets.copies),
+        "late": int(np.count_nonzero(packets.copies[~delivered])),
+        "reordered": delivery.reordered(packets.received_ns[delivered]),
+        "pdr": share,
+        "pdr_low": low,
+        "pdr_high": high,
+        "effective_samples": samples,
+    }
+
+
+def _round_trips(trial: Trial, packets: Packets) -> tuple[Row, NDArray[np.int32]]:
+    delays = delay.delays_ms(packets.sent_ns, packets.received_ns)
+    margin_ms = delay.margin(delays[packets.delivered])
+    in_order = {**_variation(packets, delays), **_retries(trial, packets, delays)}
+    delays.sort()
+    arrived = delay.finite(delays)
+    ranks = {"p50": 50, "p99": 99, "p999": 99.9}
+    row = {
+        "latency_mean_ms": delay.mean(arrived),
+        "latency_margin_ms": margin_ms,
+        "latency_min_ms": delay.percentile(arrived, 0),
+        **{f"latency_{name}_ms": delay.percentile(delays, rank) for name, rank in ranks.items()},
+        **{f"delivered_{name}_ms": delay.percentile(arrived, rank) for name, rank in ranks.items()},
+        "within_deadline": delay.share_within(delays, trial.probe.deadline_ms),
+        "pdv_p99_ms": delay.pdv(delays, 99),
+        **in_order,
+    }
+    return row, (len(delays) - np.searchsorted(delays, TAIL_EDGES_MS, "right")).astype(np.int32)
+
+
+def _variation(packets: Packets, delays: delay.Delays) -> Row:
+    changes = delay.ipdv(packets.seq, delays)
+    return {"ipdv_mean_ms": delay.mean(np.abs(changes, out=changes))}
+
+
+def _retries(trial: Trial, packets: Packets, delays: delay.Delays) -> Row:
+    times = delay.with_retries(
+        packets.seq, delays, trial.probe.interval_ns / 1e6, trial.probe.retry_ms
+    )
+    times = times[np.isfinite(times)]
+    margin_ms = delay.margin(times)
+    times.sort()
+    return {
+        "delivery_time_mean_ms": delay.mean(times),
+        "delivery_time_margin_ms": margin_ms,
+        "delivery_time_p99_ms": delay.percentile(times, 99),
+        "never_delivered": len(packets) - len(times),
+    }
+
+
+def _sending(trial: Trial, request: RequestRecord, packets: Packets) -> Row:
+    interval_ns = trial.probe.interval_ns
+    lateness_ns = packets.seq * -interval_ns
+    lateness_ns += packets.sent_ns
+    # Ping keeps its own pace, so its packets have no deadlines to be late for.
+    late = 0 if trial.probe.tool == "ping" else (lateness_ns > request.phase_ns + interval_ns).sum()
+    return {"missed_sends": trial.probe.planned - len(packets), "late_sends": int(late)}
+
+
+def _directions(trial: Trial, request: RequestRecord, packets: Packets, median_ms: float) -> Row:
+    reflected = int(np.count_nonzero(packets.reflected_ns != NEVER))
+    row: Row = {
+        "uplink_pdr": reflected / len(packets) if len(packets) else None,
+        "downlink_pdr": int(packets.delivered.sum()) / reflected if reflected else None,
+        "uplink_duplicates": delivery.duplicates(packets.uplink_copies),
+    }
+    uncertainty_ns = request.clock_uncertainty_ns
+    comparable = uncertainty_ns is not None and not (
+        uncertainty_ns / 1e6 > ONE_WAY_UNCERTAINTY * median_ms
+    )
+    legs = {
+        "uplink": (packets.sent_ns, packets.reflected_ns, comparable),
+        "downlink": (packets.replied_ns, packets.received_ns, comparable),
+        "turnaround": (packets.reflected_ns, packets.replied_ns, True),
+    }
+    for leg, (departed_ns, arrived_ns, known) in legs.items():
+        delays = delay.delays_ms(departed_ns, arrived_ns) if known else np.empty(0)
+        delays.sort()
+        for name, rank in (("p50", 50), ("p99", 99), ("p999", 99.9)):
+            row[f"{leg}_{name}_ms"] = delay.percentile(delay.finite(delays), rank)
+    return dict.fromkeys(row) if trial.probe.tool == "ping" else row
+
+
+def _cost(trial: Trial, request: RequestRecord, packets: Packets) -> Row:
+    counters = [path.counters for path in request.paths if path.counters]
+    carried = sum(each.uplink_bytes + each.downlink_bytes for each in counters)
+    useful = 2 * trial.probe.size_bytes * int(packets.delivered.sum())
+    probe_alone = request.load is None and trial.probe.tool != "command"
+    load = request.load.model_dump() if request.load else {}
+    return {
+        "upfs": len({path.upf for path in request.paths}),
+        "carried_bytes": carried if counters else None,
+        "bytes_per_payload_byte": carried / useful if counters and useful and probe_alone else None,
+        **{
+            f"load_{name}": load.get(name)
+            for name in ("uplink_sent_mbps", "uplink_mbps", "downlink_sent_mbps", "downlink_mbps")
+        },
+    }
+
+
+def _paths(trial: Trial, request: RequestRecord, sent: int, foreseen: Expected) -> list[Row]:
+    rows = []
+    for path, share in zip(request.paths, foreseen.by_path, strict=True):
+        due = sent * share if sent else 0
+        counters = path.counters
+        seen = min(counters.uplink_packets, counters.downlink_packets) if counters else math.inf
+        rows.append(
+            {
+                "trial": trial.name,
+                "request": request.name,
+                "host": path.host,
+                "upf": path.upf,
+                "up_share": share,
+                "expected_packets": round(due),
+                **(counters.model_dump() if counters else {}),
+                "silent": due >= SILENT_LEAST_PACKETS and seen < SILENT_SHARE * due,
+            }
+        )
+    return rows
+
+
+def _behind(row: Row) -> list[str]:
+    planned = row["sent"] + row["missed_sends"]
+    behind = row["missed_sends"] + row["late_sends"]
+    if behind <= BEHIND_SHARE * planned:
+        return []
+    return [f"the probe fell behind on {behind / planned:.1%} of its sends"]

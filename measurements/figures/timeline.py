@@ -1,0 +1,67 @@
+"""Faults against losses over time, for the trial of each series that lost the most."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from measurements.analysis import Analysis, Measured
+from measurements.figures import style
+from measurements.metrics.expected import Spans
+from measurements.series import Series
+
+MOST_PANELS = 6
+MOST_STATES = 150  # more slots than this blur into one bar
+
+
+def draw(series: Sequence[Series]) -> Figure | None:
+    panels = []
+    for each in series:
+        worst = each.rows.sort_values(["failure_probability", "pdr"], ascending=[False, True])
+        for analysis, measured in each.measured(worst[:1]):
+            if analysis.spans or len(measured.outages):
+                panels.append((each, analysis, measured, _lanes(analysis, measured)))
+    del panels[MOST_PANELS:]
+    if not panels:
+        return None
+    heights = [0.75 + 0.24 * (len(lanes) + 1) for *_, lanes in panels]
+    figure = style.new_figure(sum(heights) + 0.5)
+    grid = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]
+    for axes, (each, analysis, measured, lanes) in zip(grid, panels, strict=True):
+        _panel(axes, analysis, measured, lanes)
+        words = dict.fromkeys([*each.parts, measured.record.name, f"trial {analysis.trial.name}"])
+        axes.set_title(", ".join(map(style.label, words)), fontsize=10)
+    grid[-1].set_xlabel("Time in the trial (s)")
+    return figure
+
+
+def _lanes(analysis: Analysis, measured: Measured) -> list[tuple[str, Spans]]:
+    places = {path.upf: f" on {style.label(path.host)}" for path in measured.record.paths}
+    targets = dict.fromkeys(target for path in measured.record.paths for target in path.targets)
+    return [
+        (f"{style.label(target)}{places.get(target, '')}: {kind}", spans)
+        for target in targets
+        for kind, spans in analysis.spans.get(target, {}).items()
+    ]
+
+
+def _panel(
+    axes: Axes, analysis: Analysis, measured: Measured, lanes: list[tuple[str, Spans]]
+) -> None:
+    trial = analysis.trial
+    end_ns = min(trial.probe.duration_s * 1e9, MOST_STATES * (trial.memory_ns or np.inf))
+    repairs = np.array([(each.started_ns, each.finished_ns) for each in trial.repairs], np.int64)
+    rows = [
+        *((name, spans, style.GREY) for name, spans in lanes),
+        *([("repair", repairs, style.colour(2))] if trial.repairs else []),
+        ("packets lost", measured.outages, style.colour(0)),
+    ]
+    for row, (_, spans, colour) in enumerate(rows):
+        seconds = spans[spans[:, 0] < end_ns].clip(max=int(end_ns)) / 1e9
+        bars = [(start, end - start) for start, end in seconds]
+        # The outline keeps a single lost packet visible.
+        axes.broken_barh(bars, (row - 0.35, 0.7), color=colour, linewidth=0.4)
+    axes.set_yticks(range(len(rows)), [name for name, _, _ in rows], fontsize=9)
+    axes.set(xlim=(0, end_ns / 1e9), ylim=(len(rows) - 0.5, -0.5))
+    axes.grid(axis="x")

@@ -1,0 +1,1 @@
+"""Metrics: pure functions of the record. docs/metrics.md defines each one."""

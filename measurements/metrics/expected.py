@@ -1,0 +1,72 @@
+"""What the fault log says should have been delivered."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from measurements.record.faults import Switch
+from measurements.record.model import PathRecord
+from measurements.record.packets import NEVER
+
+Spans = NDArray[np.int64]
+"""Rows of (start_ns, end_ns), in order and without overlap."""
+
+
+def down_spans(switches: Iterable[Switch]) -> dict[str, dict[str, Spans]]:
+    """When each kind of fault was in force, by target and kind."""
+    edges: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for switch in sorted(switches, key=lambda switch: switch.applied_ns):
+        times = edges[switch.target][switch.kind]
+        if (switch.state == "down") == (len(times) % 2 == 0):
+            times.append(switch.applied_ns)
+    return {
+        target: {
+            kind: np.array(times + [NEVER] * (len(times) % 2), np.int64).reshape(-1, 2)
+            for kind, times in kinds.items()
+        }
+        for target, kinds in edges.items()
+    }
+
+
+@dataclass(frozen=True)
+class Expected:
+    delivery: float
+    """The share of sends at which some path in use was up."""
+    by_path: tuple[float, ...]
+    """The share of sends at which each path was up."""
+
+
+def expected(
+    sent_ns: NDArray[np.int64],
+    paths: Sequence[PathRecord],
+    spans: dict[str, dict[str, Spans]],
+    loss: float | None = None,
+) -> Expected:
+    """`loss` is the share that the kind `loss` drops each way. The kind `delay` drops nothing."""
+    if not len(sent_ns):
+        return Expected(math.nan, (math.nan,) * len(paths))
+    faults = [
+        [pair for target in set(path.targets) for pair in spans.get(target, {}).items()]
+        for path in paths
+    ]
+    # Nothing changes between two edges, so the work grows with the log, not with the packets.
+    joined = [path.since_ns for path in paths if path.since_ns is not None]
+    switched = [times.ravel() for pairs in faults for _, times in pairs]
+    edges = np.unique(np.concatenate([np.array([sent_ns[0], *joined], np.int64), *switched]))
+    sends = np.diff(np.searchsorted(sent_ns, edges), append=len(sent_ns))
+    passes = np.ones((len(paths), len(edges)))
+    for row, path, pairs in zip(passes, paths, faults, strict=True):
+        if path.since_ns is not None:
+            row[edges < path.since_ns] = 0
+        for kind, times in pairs:
+            down = np.searchsorted(times.ravel(), edges, "right") % 2 == 1
+            kept = {"delay": 1.0, "loss": 1 - (loss or 0)}.get(kind, 0.0)
+            row[down] = np.minimum(row[down], kept)
+    one_way = 1 - np.prod(1 - passes, axis=0)
+    return Expected(
+        float(one_way**2 @ sends / len(sent_ns)), tuple((passes @ sends / len(sent_ns)).tolist())
+    )

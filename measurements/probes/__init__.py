@@ -1,0 +1,1 @@
+"""Probes: traffic that is sent on absolute deadlines, whatever comes back."""

@@ -1,0 +1,1 @@
+"""The results folder: what was set up, what was sent, what failed. Nothing here is derived."""

@@ -1,0 +1,46 @@
+"""faults.csv: each time that a fault was applied or undone."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from measurements.record.cells import from_cell, to_cell
+from measurements.record.model import RecordError
+
+
+class Switch(NamedTuple):
+    """Times count from the start of the trial."""
+
+    target: str
+    kind: str
+    state: str
+    """`down` or `up`."""
+    planned_ns: int
+    applied_ns: int
+
+
+def write_faults(path: Path, switches: Iterable[Switch]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(Switch._fields)
+        writer.writerows(switch._replace(target=to_cell(switch.target)) for switch in switches)
+
+
+def read_faults(path: Path) -> list[Switch]:
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            return [
+                Switch(
+                    from_cell(row["target"]),
+                    row["kind"],
+                    row["state"],
+                    int(row["planned_ns"]),
+                    int(row["applied_ns"]),
+                )
+                for row in csv.DictReader(file, restval="")
+            ]
+    except KeyError as error:
+        raise RecordError(f"{path} lacks the column {error}.") from None
+    except (OSError, ValueError, csv.Error) as error:
+        raise RecordError(f"{path} cannot be read: {error}.") from None

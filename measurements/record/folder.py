@@ -1,0 +1,101 @@
+"""Where each file of a results folder is, and how a trial enters it whole or not at all."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from measurements.record.faults import Switch, read_faults
+from measurements.record.model import FORMAT_VERSION, RecordError, Run, Trial
+from measurements.record.packets import Packets, read_packets
+
+RUN, TRIAL, PACKETS, FAULTS = "run.json", "trial.json", "packets.csv.gz", "faults.csv"
+Model = TypeVar("Model", Run, Trial)
+
+
+@dataclass(frozen=True)
+class TrialData:
+    trial: Trial
+    packets: dict[str, Packets]
+    faults: list[Switch]
+
+
+def read_run(folder: Path) -> Run:
+    return _read(folder / RUN, Run)
+
+
+def finished_trials(folder: Path, run: Run) -> list[str]:
+    return [name for name in run.trials if (folder / "trials" / name / TRIAL).is_file()]
+
+
+def read_trial(folder: Path, name: str) -> TrialData:
+    place = folder / "trials" / name
+    trial = _read(place / TRIAL, Trial)
+    counts = {request.name: request.sent for request in trial.requests}
+    if max(counts.values(), default=0) > trial.probe.planned:
+        raise RecordError(f"{place / TRIAL} counts more packets than its probe could send.")
+    return TrialData(trial, read_packets(place / PACKETS, counts), read_faults(place / FAULTS))
+
+
+@contextmanager
+def adding_trial(folder: Path, name: str) -> Iterator[Path]:
+    """Yield a folder to fill. It gets the trial's name only once all of it is on disk."""
+    draft = folder / "trials" / f".{name}.partial"
+    shutil.rmtree(draft, ignore_errors=True)  # left by a run that was killed
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+        for path in (*draft.rglob("*"), draft):
+            _sync(path)
+        draft.rename(draft.with_name(name))
+        _sync(draft.parent)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a path to write. A failure, such as a full disk, leaves the old file as it was."""
+    draft = path.with_name(f".partial-{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _read(path: Path, model: type[Model]) -> Model:
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise RecordError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise RecordError(f"{path} is not JSON: {error}.") from None
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if not isinstance(version, int):
+        raise RecordError(f"{path} has no format_version, so `testbed run` did not write it.")
+    if version > FORMAT_VERSION:
+        raise RecordError(
+            f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade upf-testbed."
+        )
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        raise RecordError(f"{path} is damaged at {where}: {first['msg']}.") from None

@@ -1,0 +1,158 @@
+"""The contents of run.json and trial.json.
+
+Readers ignore keys that they do not know, so adding one needs no new `FORMAT_VERSION`.
+"""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT_VERSION = 1
+
+
+class RecordError(Exception):
+    """A stored file cannot be read. The message names it and the cause."""
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Counters(Stored):
+    """What one path delivered during a trial."""
+
+    uplink_packets: int
+    downlink_packets: int
+    uplink_bytes: int
+    downlink_bytes: int
+
+
+class PathRecord(Stored):
+    """One PDU session that carried copies."""
+
+    host: str
+    upf: str
+    targets: tuple[str, ...]
+    """The names in the fault log that take this path down: its UPF, its host, and its zone."""
+    since_ns: int | None = None
+    """When repair added it. Without this, it was in use from the start."""
+    counters: Counters | None = None
+
+
+class Promise(Stored):
+    """What a request asked for, and what the model predicts at the scenario's probabilities."""
+
+    target: float
+    predicted: float
+    scale: float
+
+
+class Load(Stored):
+    """Background traffic, as sent and as it arrived."""
+
+    asked_mbps: float
+    """In both directions together."""
+    uplink_sent_mbps: float
+    uplink_mbps: float
+    downlink_sent_mbps: float
+    downlink_mbps: float
+
+
+class Clock(Stored):
+    """How far one clock is ahead of another."""
+
+    offset_ns: int = 0
+    uncertainty_ns: int = 0
+
+
+class RequestRecord(Stored):
+    name: str
+    paths: tuple[PathRecord, ...]
+    sent: int = Field(ge=0)
+    phase_ns: int = 0
+    """When its packet 0 was due."""
+    theory: float | None = None
+    """The long-run share of time that the schedule leaves some path up."""
+    promise: Promise | None = None
+    load: Load | None = None
+    clock_uncertainty_ns: int | None = 0
+    """Between the UE's clock and the data network's. None if it is unknown."""
+    problems: tuple[str, ...] = ()
+    """Reasons to distrust this request's numbers, such as an unhealthy baseline."""
+
+
+class ProbeRecord(Stored):
+    tool: str
+    rate_hz: float = Field(gt=0)
+    duration_s: float = Field(gt=0)
+    size_bytes: int
+    deadline_ms: float
+    retry_ms: float
+    timeout_ms: float
+
+    @property
+    def planned(self) -> int:
+        return round(self.rate_hz * self.duration_s)
+
+    @property
+    def interval_ns(self) -> float:
+        return 1e9 / self.rate_hz
+
+
+class Repair(Stored):
+    started_ns: int
+    finished_ns: int
+    outcome: str
+
+
+class Trial(Stored):
+    """One stretch of probing. Times in its files count from `started_ns`."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    arm: str = ""
+    replicas: int | None = None
+    """The most paths that a request could use. Without this, all that were placed."""
+    fault: str = "none"
+    schedule: str = "none"
+    failure_probability: float | None = None
+    repetition: int = 1
+    started_ns: int
+    """Since the Unix epoch."""
+    memory_ns: int | None = None
+    """How long the schedule takes to forget its state, such as the length of a slot."""
+    loss: float | None = None
+    """The share of packets that the fault kind `loss` drops."""
+    probe: ProbeRecord
+    requests: tuple[RequestRecord, ...]
+    repairs: tuple[Repair, ...] = ()
+
+
+class ArmRecord(Stored):
+    name: str
+    scenario: dict[str, Any]
+    placement: dict[str, Any]
+
+
+class Run(Stored):
+    """A whole campaign. `scenario` and `placement` are those of its first arm."""
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    status: Literal["running", "complete", "interrupted", "failed"]
+    started: str
+    seed: int
+    runtime: str
+    stack: str
+    versions: dict[str, str] = {}
+    machine: dict[str, str] = {}
+    clocks: dict[str, Clock] = {}
+    """Each machine's clock, against the controller's."""
+    campaign: dict[str, Any]
+    scenario: dict[str, Any]
+    placement: dict[str, Any]
+    arms: tuple[ArmRecord, ...]
+    trials: tuple[str, ...]
+    """All that are planned. Those that finished have a folder."""
+    fingerprint: str = ""
+    """A digest of everything that decides the trials, so that only the same campaign resumes."""

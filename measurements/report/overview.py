@@ -1,0 +1,73 @@
+"""The results in brief, as text: for the report and for the terminal."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from measurements.pooling import pooled_delivery, pooled_mean
+from measurements.results import Results
+from measurements.series import Series
+
+
+def figure_text(value: float, digits: int) -> str:
+    return "" if math.isnan(value) else f"{value:,.{digits}f}"
+
+
+def overview(series: Sequence[Series]) -> pd.DataFrame:
+    """A row for each series and probability. Columns that would be empty are left out."""
+    table = pd.DataFrame(
+        [
+            _row(each, rows)
+            for each in series
+            for _, rows in each.rows.groupby("failure_probability", dropna=False)
+        ]
+    )
+    return table.loc[:, (table != "").any()]
+
+
+def _row(series: Series, rows: pd.DataFrame) -> dict[str, str]:
+    pdr, probability = pooled_delivery(rows), rows["failure_probability"].iloc[0]
+    return {
+        "Series": ", ".join(series.parts),
+        "p": "" if math.isnan(probability) else f"{probability:g}",
+        "Sent": figure_text(rows["sent"].sum(min_count=1), 0),
+        "Lost": figure_text((rows["sent"] - rows["delivered"]).sum(min_count=1), 0),
+        "Duplicates": figure_text(rows["duplicates"].sum(min_count=1), 0),
+        "Delivery": figure_text(pdr.value, 4),
+        "95% interval": "" if math.isnan(pdr.low) else f"{pdr.low:.4f}-{pdr.high:.4f}",
+        "By fault log": figure_text(rows["pdr_expected"].mean(), 4),
+        "Theory": figure_text(rows["pdr_theory"].mean(), 4),
+        "In deadline": figure_text(rows["within_deadline"].mean(), 4),
+        "p50 ms": figure_text(rows["delivered_p50_ms"].mean(), 2),
+        "p99 ms": figure_text(rows["delivered_p99_ms"].mean(), 2),
+        "p99.9 ms": figure_text(rows["delivered_p999_ms"].mean(), 2),
+        "With retries ms": figure_text(pooled_mean(rows, "delivery_time").value, 2),
+        "Longest outage ms": figure_text(rows["longest_outage_ms"].max(), 0),
+        "Bytes per byte": figure_text(rows["bytes_per_payload_byte"].mean(), 1),
+    }
+
+
+def warnings(results: Results) -> list[str]:
+    """What a reader must know before trusting the numbers."""
+    found = []
+    if results.run and len(results.analyses) < len(results.run.trials):
+        found.append(
+            f"Only {len(results.analyses)} of {len(results.run.trials)} trials finished. "
+            "`testbed run --resume` runs the rest."
+        )
+    for analysis in results.analyses:
+        for measured in analysis.requests:
+            row, load = measured.row, measured.record.load
+            notes = [row["problems"]] if row["problems"] else []
+            notes += [
+                f"the path through {path['host']} carried "
+                f"{min(path['uplink_packets'], path['downlink_packets']):,} packets, "
+                f"where the fault log allows {path['expected_packets']:,}"
+                for path in measured.path_rows
+                if path["silent"]
+            ]
+            if load and load.uplink_sent_mbps + load.downlink_sent_mbps < 0.95 * load.asked_mbps:
+                notes.append("this machine could not send all of the background traffic")
+            found += [f"Trial {row['trial']}, {row['request']}: {note}." for note in notes]
+    return found

@@ -1,0 +1,77 @@
+"""The user's own command beside the probe, and the output that a trial keeps."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from testbed.campaigns import ends
+from testbed.campaigns.design import Design
+from testbed.campaigns.probing import Prober
+from testbed.campaigns.programs import Program, end_programs, start_programs
+from testbed.plan import Service
+
+_PATIENCE_S = 10
+
+
+def filled(words: Sequence[str], service: Service, duration_s: float) -> tuple[str, ...]:
+    """Each word stays one argument, whatever a name holds. Other braces are left as they are."""
+    values = {
+        "address": str(service.address),
+        "ue_address": str(service.ue_address),
+        "request": service.request,
+        "duration_s": f"{duration_s:g}",
+    }
+    return tuple(re.sub(r"\{(\w+)\}", lambda m: values.get(m[1], m[0]), word) for word in words)
+
+
+class Commands:
+    """With a tool that runs no program, every step does nothing."""
+
+    def __init__(self, design: Design, prober: Prober) -> None:
+        self._prober, self._probe = prober, design.campaign.probe
+
+        def programs(words: Sequence[str] | None, at_dn: bool) -> list[Program]:
+            return [
+                Program(
+                    node=service.dn if at_dn else service.ue,
+                    words=filled(words, service, self._probe.duration_s),
+                    output=f"{ends.FOLDER}/{service.ue}{'.server' if at_dn else ''}.txt",
+                    folder=str(design.path.parent.resolve()),
+                )
+                for service in prober.services
+                if words
+            ]
+
+        self._commands = programs(self._probe.command, at_dn=False)
+        self._servers = programs(self._probe.server, at_dn=True)
+
+    def prepare(self) -> None:
+        if self._commands:
+            self._prober.dn.agent.call(start_programs, "servers", self._servers, None)
+
+    def begin(self, start_ns: int) -> None:
+        if self._commands:
+            ue = self._prober.ue
+            ue.agent.call(start_programs, "commands", self._commands, start_ns + ue.clock.offset_ns)
+
+    def finish(self, folder: Path) -> dict[str, str]:
+        """Keep the output under `folder`, and say which requests' commands failed."""
+        ue, dn, services = self._prober.ue.agent, self._prober.dn.agent, self._prober.services
+        output = folder / "output"
+        if self._probe.tool == "ping":
+            output.mkdir()
+            for flow, service in enumerate(services):
+                ue.download(ends.ping_output(flow), output / f"{service.ue}.txt")
+        if not self._commands:
+            return {}
+        codes = ue.call(end_programs, "commands", _PATIENCE_S)
+        dn.call(end_programs, "servers", 0)
+        output.mkdir()
+        for agent, programs in ((ue, self._commands), (dn, self._servers)):
+            for program in programs:
+                agent.download(program.output, output / Path(program.output).name)
+        return {
+            service.request: f"its command ended with status {code}; see output/{service.ue}.txt"
+            for service, code in zip(services, codes, strict=True)
+            if code
+        }

@@ -1,0 +1,210 @@
+"""From a campaign file to its placements and its list of trials. Nothing is started."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from placement import Placement, PlacementError, place
+from testbed.campaigns import schedules
+from testbed.campaigns.model import MOST_PACKETS, Campaign, Outage, load_campaign
+from testbed.campaigns.replay import read_replay
+from testbed.campaigns.targets import Targets
+from testbed.errors import InputError
+from testbed.files.documents import beside, error_at
+from testbed.files.messages import other_file, shown, suggestion
+from testbed.files.scenario import Scenario, load_scenario
+from testbed.plan import Plan, Service, build_plan
+from testbed.plan.names import slug
+
+MOST_DRAWS = 2_000_000  # of a target's state, in one trial
+
+
+@dataclass(frozen=True)
+class Variant:
+    """An arm, with what it inherits from the campaign filled in."""
+
+    name: str
+    scenario: Scenario
+    algorithm: str
+    replicas: tuple[int, ...] | None
+    ignore_zones: bool
+    repair: bool
+
+
+@dataclass(frozen=True)
+class TrialPlan:
+    name: str
+    arm: Variant
+    replicas: int | None
+    probability: float | None
+    repetition: int
+
+
+@dataclass(frozen=True)
+class Design:
+    path: Path
+    campaign: Campaign
+    arms: tuple[Variant, ...]
+    outages: tuple[Outage, ...]
+    """Of a timeline or a replayed log."""
+
+    @property
+    def fingerprint(self) -> str:
+        parts = [self.campaign, *(arm.scenario for arm in self.arms), *self.outages]
+        text = "".join(part.model_dump_json(exclude_defaults=True) for part in parts)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        if not (fault := self.campaign.fault):
+            return ()
+        kinds = dict.fromkeys(outage.kind or fault.kind for outage in self.outages)
+        return tuple(kinds) or (fault.kind,)
+
+    @property
+    def trials(self) -> list[TrialPlan]:
+        """Those that are compared run next to each other, so that a drifting machine is fair."""
+        campaign = self.campaign
+        grid = (
+            (arm, repetition, probability, replicas)
+            for arm in self.arms
+            for repetition in range(1, campaign.repetitions + 1)
+            for probability in campaign.probabilities
+            for replicas in arm.replicas or (None,)
+        )
+        trials = []
+        for number, (arm, repetition, probability, replicas) in enumerate(grid, 1):
+            words = (
+                f"{number:03}",
+                slug(arm.name, ""),
+                "" if probability is None else f"p{probability:g}",
+                "" if replicas is None else f"paths{replicas}",
+            )
+            name = "-".join(filter(None, words))
+            trials.append(TrialPlan(name, arm, replicas, probability, repetition))
+        return trials
+
+    def probed(self, plan: Plan) -> list[Service]:
+        wanted = self.campaign.requests
+        return [service for service in plan.services if not wanted or service.request in wanted]
+
+    def odds(self, trial: TrialPlan, targets: Targets) -> schedules.Odds:
+        if not (fault := self.campaign.fault):
+            return schedules.Odds()
+        return schedules.odds_of(fault, trial.probability, targets, trial.arm.scenario)
+
+    def events(self, trial: TrialPlan, targets: Targets) -> list[schedules.Event]:
+        fault, duration_s = self.campaign.fault, self.campaign.probe.duration_s
+        if not fault:
+            return []
+        if fault.timeline or fault.replay:
+            return schedules.timeline_events(self.outages, fault.kind, targets, duration_s)
+        seed = f"{self.campaign.seed}/{trial.repetition}/{trial.probability}"
+        return schedules.random_events(fault, self.odds(trial, targets), duration_s, seed)
+
+    @contextmanager
+    def blaming(self, *keys: str | int) -> Iterator[None]:
+        """Report bad input in this block at a key of the campaign file."""
+        try:
+            yield
+        except (InputError, PlacementError) as error:
+            raise error_at(self.path, keys, str(error)) from None
+
+
+def load_design(path: Path) -> Design:
+    """Read a campaign and every file it names. Raises InputError for anything wrong in them."""
+    campaign = load_campaign(path)
+
+    def named(written: str, *keys: str | int) -> Path:
+        if not (file := beside(path, written)).exists():
+            cause = f"no file {shown(written)} beside this one. {other_file(file)}"
+            raise error_at(path, keys, cause)
+        return file
+
+    base = load_scenario(named(campaign.scenario, "scenario"))
+    arms = []
+    for index, arm in enumerate(campaign.each_arm):
+        scenario = base
+        if arm.scenario and arm.scenario != campaign.scenario:
+            scenario = load_scenario(named(arm.scenario, "arms", index, "scenario"))
+        scenario = scenario.model_copy(update={"upfs": arm.upfs or scenario.upfs})
+        algorithm, repair = str(arm.algorithm), bool(arm.repair)
+        arms.append(Variant(arm.name, scenario, algorithm, arm.replicas, arm.ignore_zones, repair))
+    outages = (campaign.fault and campaign.fault.timeline) or ()
+    if campaign.fault and campaign.fault.replay:
+        outages = read_replay(named(campaign.fault.replay, "fault", "replay"), campaign.fault)
+    return Design(path, campaign, tuple(arms), outages)
+
+
+def place_arms(design: Design) -> dict[str, Placement]:
+    """Each arm's placement, once it is known that the campaign can run on it."""
+    placements: dict[str, Placement] = {}
+    solved = {}  # the search stops on a timer, so the same problem twice might get two answers
+    for index, arm in enumerate(design.arms):
+        scenario = arm.scenario
+        if arm.ignore_zones:
+            zones = tuple(zone.model_copy(update={"failure": 0.0}) for zone in scenario.zones)
+            scenario = scenario.model_copy(update={"zones": zones})
+        question = scenario.problem(), arm.algorithm
+        with design.blaming(*(("arms", index) if arm.name else ("scenario",))):
+            if question not in solved:
+                solved[question] = place(*question)
+            placements[arm.name] = solved[question]
+            plan = build_plan(arm.scenario, placements[arm.name])
+        _check_requests(design, arm, plan, placements[arm.name].rejected)
+        _check_faults(design, arm, Targets(plan))
+    return placements
+
+
+def check_campaign(path: Path) -> Design:
+    """All that `run` checks before it starts a lab."""
+    design = load_design(path)
+    place_arms(design)
+    return design
+
+
+def _check_requests(design: Design, arm: Variant, plan: Plan, rejected: Mapping[str, str]) -> None:
+    campaign, served = design.campaign, [service.request for service in plan.services]
+    where = f" in arm {shown(arm.name)}" if arm.name else ""
+    for index, name in enumerate(campaign.requests or ()):
+        if name not in served:
+            why = f"It was rejected: {rejected[name]}" if name in rejected else None
+            cause = f"{shown(name)} is not served{where}. {why or suggestion(name, served)}"
+            raise error_at(design.path, ("requests", index), cause)
+    probed = design.probed(plan)
+    most = max(len(service.paths) for service in probed)
+    if max(arm.replicas or (0,)) > most:
+        cause = (
+            f"no request has more than {most} path{'s' * (most > 1)}{where}. "
+            "Lower this, or raise a request's availability in the scenario."
+        )
+        inherited = arm.replicas == campaign.replicas
+        keys = ("replicas",) if inherited else ("arms", design.arms.index(arm), "replicas")
+        raise error_at(design.path, keys, cause)
+    if (packets := campaign.probe.count * len(probed)) > MOST_PACKETS:
+        cause = (
+            f"{packets:,} packets in a trial, over {len(probed)} requests, are past the limit of "
+            f"{MOST_PACKETS:,}. Lower rate_hz or duration_s, and use repetitions."
+        )
+        raise error_at(design.path, ("probe",), cause)
+
+
+def _check_faults(design: Design, arm: Variant, targets: Targets) -> None:
+    if not (fault := design.campaign.fault):
+        return
+    trial = TrialPlan("", arm, None, design.campaign.probabilities[0], 1)
+    with design.blaming("fault", "targets" if fault.targets else fault.schedule):
+        for name in {outage.target for outage in design.outages}:
+            targets.resolve(name)
+        odds = design.odds(trial, targets)
+        if max(odds.down.values(), default=0) >= 1 and fault.scale:
+            raise InputError("this makes a failure certain. Lower it.")
+        if odds.memory_ns and not odds.down:
+            raise InputError("no host of the scenario is in a zone. Add zones, or change `level`.")
+        if (draws := schedules.draw_count(odds, design.campaign.probe.duration_s)) > MOST_DRAWS:
+            raise InputError(
+                f"{draws:,.0f} changes in a trial are past the limit of {MOST_DRAWS:,}. "
+                "Make the faults longer, or the trials shorter."
+            )

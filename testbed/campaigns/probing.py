@@ -1,0 +1,120 @@
+"""Probe a lab's services, from the controller's side. The two ends may be on different machines."""
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from measurements.probes.session import EndLog, Pacing
+from measurements.record.model import Clock, Load
+from testbed.agent.connection import Agent
+from testbed.campaigns import ends
+from testbed.lab import Lab
+from testbed.plan import Service
+
+
+@dataclass(frozen=True)
+class Logs:
+    """What both ends saw of one stretch of probing, each by its own clock."""
+
+    sender: EndLog
+    reflector: EndLog | None
+
+
+@dataclass(frozen=True)
+class Side:
+    agent: Agent
+    clock: Clock
+
+
+class Prober:
+    """Each `prepare_` step may take its time. Each `begin_` step only hands over a start time."""
+
+    def __init__(self, lab: Lab, services: Sequence[Service], clocks: Mapping[str, Clock]) -> None:
+        self.services = services
+        with ExitStack() as agents:
+            self.ue, self.dn = (
+                Side(agents.enter_context(machine.connect()), clocks.get(machine.name, Clock()))
+                for machine in (lab.machine_of(services[0].ue), lab.machine_of(services[0].dn))
+            )
+            self._agents = agents.pop_all()
+        apart = self.ue.agent.machine != self.dn.agent.machine
+        known = all(side.agent.machine in clocks for side in (self.ue, self.dn))
+        doubt_ns = self.ue.clock.uncertainty_ns + self.dn.clock.uncertainty_ns
+        self.clock_uncertainty_ns = 0 if not apart else doubt_ns if known else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._agents.close()
+
+    def _open(self, key: str, services: Sequence[Service]) -> list[ends.Address]:
+        near = [(service.ue, str(service.ue_address)) for service in services]
+        far = [(service.dn, str(service.address)) for service in services]
+        opening = self.ue.agent.submit(ends.open_sockets, f"{key}-ue", near)
+        peers = self.dn.agent.call(ends.open_sockets, f"{key}-dn", far)
+        self.ue.agent.call(ends.connect_sockets, f"{key}-ue", peers)
+        return opening.result()
+
+    def prepare_probe(self, tool: str, pacing: Pacing) -> None:
+        self._open("probe", self.services)
+        self.ue.agent.call(ends.load_tool, tool)
+        self.dn.agent.call(ends.begin_reflecting, "probe-dn", pacing)
+
+    def begin_probe(self, tool: str, pacing: Pacing, start_ns: int) -> None:
+        start_ns += self.ue.clock.offset_ns
+        flows = len(self.services)
+        first_ns = [start_ns + pacing.phase_ns(flow, flows) for flow in range(flows)]
+        self.ue.agent.call(ends.begin_sending, "probe-ue", tool, pacing, first_ns)
+
+    def await_probe(self) -> None:
+        self.ue.agent.call(ends.finish_log, "probe-ue", False)
+
+    def fetch_logs(self, tool: str, scratch: Path) -> Logs:
+        def fetch(side: Side, key: str) -> EndLog:
+            side.agent.download(f"{ends.FOLDER}/{key}", scratch / key)
+            try:
+                return EndLog.load(scratch / key)
+            finally:
+                (scratch / key).unlink()
+
+        self.dn.agent.call(ends.finish_log, "probe-dn", True)
+        sender, reflector = fetch(self.ue, "probe-ue"), fetch(self.dn, "probe-dn")
+        return Logs(sender, None if tool == "ping" else reflector)
+
+    def probe(self, pacing: Pacing, scratch: Path, lead_ns: int) -> Logs:
+        """All steps of the UDP probe, with nothing beside it."""
+        self.prepare_probe("udp", pacing)
+        self.begin_probe("udp", pacing, time.time_ns() + lead_ns)
+        self.await_probe()
+        return self.fetch_logs("udp", scratch)
+
+    def prepare_load(self, services: Sequence[Service]) -> None:
+        self.dn.agent.call(ends.connect_sockets, "load-dn", self._open("load", services))
+
+    def begin_load(
+        self, rates_mbps: Sequence[tuple[float, float]], start_ns: int, duration_s: float
+    ) -> None:
+        """`rates_mbps` has each service's uplink and downlink rate."""
+        for direction, (side, key) in enumerate(((self.ue, "load-ue"), (self.dn, "load-dn"))):
+            rates = [pair[direction] for pair in rates_mbps]
+            side.agent.call(
+                ends.begin_load, key, rates, start_ns + side.clock.offset_ns, duration_s
+            )
+
+    def finish_load(self, rates_mbps: Sequence[tuple[float, float]]) -> list[Load]:
+        at_ues = self.ue.agent.call(ends.finish_load, "load-ue")
+        at_dn = self.dn.agent.call(ends.finish_load, "load-dn")
+        return [
+            Load(
+                asked_mbps=sum(rates),
+                uplink_sent_mbps=ue.sent_mbps,
+                uplink_mbps=dn.received_mbps,
+                downlink_sent_mbps=dn.sent_mbps,
+                downlink_mbps=ue.received_mbps,
+            )
+            for rates, ue, dn in zip(rates_mbps, at_ues, at_dn, strict=True)
+        ]

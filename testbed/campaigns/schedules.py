@@ -1,0 +1,138 @@
+"""When each target fails, computed before the trial.
+
+Each target draws from its own stream, seeded by the campaign's seed, the repetition and the
+target's name. So arms that are compared face the same faults, whatever else they contain.
+"""
+
+import math
+import random
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from testbed.campaigns.model import Fault, Outage
+from testbed.campaigns.targets import Targets
+from testbed.files.scenario import Scenario
+
+Span = tuple[int, int]
+
+
+class Event(NamedTuple):
+    at_ns: int
+    target: str
+    kind: str
+    state: str
+
+
+@dataclass(frozen=True)
+class Odds:
+    """What a random schedule does in the long run."""
+
+    down: Mapping[str, float] = field(default_factory=dict)
+    """The share of time that each target is down."""
+    memory_ns: int | None = None
+    """A trial holds one independent draw of the targets' states for each such length of time."""
+
+
+def odds_of(fault: Fault, probability: float | None, targets: Targets, scenario: Scenario) -> Odds:
+    slot_ns = round(fault.slot_ms * 1e6)
+    if fault.scale is not None:
+        return Odds(scenario_odds(targets, scenario, fault.scale), slot_ns)
+    chosen = [targets.resolve(name) for name in fault.targets or ()] or targets.at(fault.level)
+    if probability is not None:
+        return Odds(dict.fromkeys(chosen, probability), slot_ns)
+    if fault.mtbf_s and fault.mttr_s:
+        cycle_s = fault.mtbf_s + fault.mttr_s
+        # The state's correlation decays at the rate 1/mtbf + 1/mttr, in both directions of time.
+        memory_ns = round(2e9 * fault.mtbf_s * fault.mttr_s / cycle_s)
+        return Odds(dict.fromkeys(chosen, fault.mttr_s / cycle_s), memory_ns)
+    return Odds()
+
+
+def scenario_odds(targets: Targets, scenario: Scenario, scale: float) -> dict[str, float]:
+    """The scenario's probabilities times `scale`. A value above 1 means that it is too large."""
+    failures = {host.name: scenario.failure_of(host) for host in scenario.hosts}
+    down = {
+        targets.zones[zone.name]: scale * zone.failure
+        for zone in scenario.zones
+        if zone.name in targets.zones
+    }
+    for upf in targets.plan.with_role("upf"):
+        if failure := failures.get(str(upf.host)):
+            machine = down[targets.hosts[str(upf.host)]] = scale * failure.machine
+            # The model adds the two causes. Drawn independently they overlap, which this makes up.
+            down[upf.name] = scale * failure.software / (1 - machine) if machine < 1 else 0
+        elif scenario.cloud:
+            down[upf.name] = scale * (1 - scenario.cloud.availability)
+    return down
+
+
+def all_down(paths: Iterable[Sequence[str]], down: Mapping[str, float]) -> float:
+    """The probability that every path is down. Each is its targets, from the UPF outwards."""
+    under: dict[str, list[Sequence[str]]] = defaultdict(list)
+    for targets in paths:
+        if not targets:
+            return 0.0
+        under[targets[-1]].append(targets[:-1])
+    return math.prod(
+        down.get(outer, 0) + (1 - down.get(outer, 0)) * all_down(inner, down)
+        for outer, inner in under.items()
+    )
+
+
+def draw_count(odds: Odds, duration_s: float) -> float:
+    return len(odds.down) * duration_s * 1e9 / (odds.memory_ns or math.inf)
+
+
+def random_events(fault: Fault, odds: Odds, duration_s: float, seed: str) -> list[Event]:
+    end_ns, spans = round(duration_s * 1e9), {}
+    for target, share in odds.down.items():
+        draw = random.Random(f"{seed}/{target}")  # only .random() is the same in every Python
+        if fault.mtbf_s and fault.mttr_s:
+            found = _renewals(draw, fault.mtbf_s * 1e9, fault.mttr_s * 1e9, end_ns)
+        else:
+            found = _slots(draw, share, round(fault.slot_ms * 1e6), end_ns)
+        spans[target, fault.kind] = list(found)
+    return _events(spans, end_ns)
+
+
+def timeline_events(
+    outages: Iterable[Outage], kind: str, targets: Targets, duration_s: float
+) -> list[Event]:
+    spans: dict[tuple[str, str], list[Span]] = defaultdict(list)
+    for outage in outages:
+        start_ns = round(outage.at_s * 1e9)
+        end_ns = start_ns + round((outage.for_s or duration_s) * 1e9)
+        spans[targets.resolve(outage.target), outage.kind or kind].append((start_ns, end_ns))
+    return _events(spans, round(duration_s * 1e9))
+
+
+def _slots(draw: random.Random, share: float, slot_ns: int, end_ns: int) -> Iterator[Span]:
+    return ((at, at + slot_ns) for at in range(0, end_ns, slot_ns) if draw.random() < share)
+
+
+def _renewals(draw: random.Random, mtbf_ns: float, mttr_ns: float, end_ns: int) -> Iterator[Span]:
+    # Starting in the long-run state keeps a short trial from looking better than a long one.
+    at, down = 0, draw.random() < mttr_ns / (mtbf_ns + mttr_ns)
+    while at < end_ns:
+        length = math.ceil(-math.log(1 - draw.random()) * (mttr_ns if down else mtbf_ns))
+        if down:
+            yield at, at + length
+        at, down = at + length, not down
+
+
+def _events(spans: Mapping[tuple[str, str], list[Span]], end_ns: int) -> list[Event]:
+    """Spans that touch or overlap become one. What is down at the end is left down."""
+    events = []
+    for (target, kind), found in spans.items():
+        merged: list[list[int]] = []
+        for start, end in sorted(found):
+            if merged and start <= merged[-1][1]:
+                merged[-1][1] = max(merged[-1][1], end)
+            else:
+                merged.append([start, end])
+        for start, end in merged:
+            events.append(Event(start, target, kind, "down"))
+            events.append(Event(end, target, kind, "up"))
+    return sorted(event for event in events if event.at_ns < end_ns)
