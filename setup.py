@@ -1,4 +1,4 @@
-"""What pyproject.toml cannot say: the compiled parts, and the top-level folders the wheel carries."""
+"""What pyproject.toml cannot say: the compiled parts, and the folders that the wheel carries."""
 
 from pathlib import Path
 

@@ -1,0 +1,64 @@
+"""The agent: `python -m testbed.agent FOLDER MACHINE [--watchdog]`."""
+
+import contextlib
+import os
+import queue
+import select
+import signal
+import sys
+import threading
+import traceback
+from pathlib import Path
+
+from testbed.agent import protocol
+from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.site import Site
+from testbed.errors import InputError, TestbedError
+
+
+def _listen(site: Site, calls: "queue.SimpleQueue[bytes | None]", silence_s: float | None) -> None:
+    """Queue calls until the controller hangs up or falls silent."""
+    pending = b""
+    while select.select([0], [], [], silence_s)[0] and (chunk := os.read(0, 1 << 20)):
+        *lines, pending = (pending + chunk).split(b"\n")
+        for line in filter(None, lines):
+            calls.put(line)
+    site.stopping.set()
+    calls.put(None)
+
+
+def _answer(site: Site, line: bytes) -> bytes:
+    try:
+        function, arguments = protocol.decode_call(line)
+        return protocol.encode_result(function, function(site, **arguments))
+    except (TestbedError, OSError) as error:
+        return protocol.encode_error(str(error), isinstance(error, InputError))
+    except Exception:
+        return protocol.encode_error(
+            f"the agent on {site.machine} broke:\n{traceback.format_exc()}"
+        )
+
+
+def main() -> None:
+    folder, machine, *flags = sys.argv[1:]
+    site = Site(Path(folder), machine, os.environ[LAB_VARIABLE])
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # nothing that an operation prints may pass for a reply
+    calls: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+
+    def stop(*_: object) -> None:
+        site.stopping.set()
+        calls.put(None)
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, stop)
+    silence_s = protocol.SILENCE_S if "--watchdog" in flags else None
+    threading.Thread(target=_listen, args=(site, calls, silence_s), daemon=True).start()
+    with contextlib.suppress(BrokenPipeError), replies, site.resources:
+        while (line := calls.get()) is not None and not site.stopping.is_set():
+            replies.write(_answer(site, line))
+            replies.flush()
+
+
+if __name__ == "__main__":
+    main()

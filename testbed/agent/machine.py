@@ -1,0 +1,43 @@
+"""How to start a privileged process on one of a lab's machines."""
+
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+
+from pydantic import BaseModel, ConfigDict
+
+from testbed.agent.connection import Agent
+from testbed.agent.processes import LAB_VARIABLE
+from testbed.errors import TestbedError
+
+
+class Machine(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    folder: str
+    """Where the lab's files are on that machine."""
+    token: str
+    ssh: tuple[str, ...] = ()
+    """The command that reaches it, up to the remote command. Empty for this machine."""
+    become: tuple[str, ...] = ()
+    """What makes a remote command run as root."""
+    python: str = ""
+    """The remote interpreter that has this project installed."""
+
+    def command(self, module: str, arguments: Sequence[str], terminal: bool = False) -> list[str]:
+        """The command that runs a Python module there, privileged, and marked as the lab's."""
+        marked = ["env", f"{LAB_VARIABLE}={self.token}", self.python or sys.executable]
+        # -P: a folder named `testbed` in the working directory must not run as root.
+        command = [*marked, "-P", "-m", module, self.folder, self.name, *arguments]
+        if self.ssh:
+            tty = ["-t"] if terminal else []
+            return [self.ssh[0], *tty, *self.ssh[1:], shlex.join([*self.become, *command])]
+        if os.geteuid() != 0:
+            raise TestbedError("this lab needs root. Run the command with sudo.")
+        return command
+
+    def connect(self) -> Agent:
+        """Start a fresh agent. Close it, or use it in a `with` block."""
+        return Agent(self.name, self.command("testbed.agent", ["--watchdog"] if self.ssh else []))

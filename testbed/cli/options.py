@@ -1,0 +1,19 @@
+"""Options that several verbs take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+LabName = Annotated[str | None, typer.Option("--name", help="Which lab, when several run.")]
+RuntimeOption = Annotated[str, typer.Option("--runtime", help="auto, compose or netns.")]
+StackOption = Annotated[str, typer.Option("--stack", help="auto, open5gs or builtin.")]
+Offline = Annotated[bool, typer.Option("--offline", help="Pull no image (or TESTBED_OFFLINE=1).")]
+Inventory = Annotated[
+    Path | None, typer.Option("--inventory", help="An Ansible inventory: run on its machines.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Algorithm = Annotated[
+    str, typer.Option("--algorithm", help="How to place: best, exact, greedy or no-availability.")
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the placement.")]

@@ -1,0 +1,33 @@
+"""A lab's status, for a person."""
+
+from collections import Counter
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+
+
+def print_status(status: dict[str, Any]) -> None:
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200  # a name cut short is no use to a script
+    phase = "" if status["phase"] == "up" else f", {status['phase']}"
+    console.print(f"Lab {status['name']}: {status['stack']} in {status['runtime']}{phase}")
+    table = Table(box=None, pad_edge=False)
+    for heading in ("Request", "UE", "DN address", "Host", "UPF", "Path"):
+        table.add_column(heading, overflow="fold")
+    for service in status["services"]:
+        lead = [service["request"], service["ue"], service["address"]]
+        for path in service["paths"]:
+            state = path["state"] + ("" if path["in_use"] else ", replaced")
+            table.add_row(*lead, path["host"], path["upf"], state)
+            lead = [""] * len(lead)
+    console.print(table)
+    counts = Counter(node["state"] for node in status["nodes"])
+    others = [n["name"] for n in status["nodes"] if n["role"] not in ("ue", "upf")]
+    summary = ", ".join(f"{count} {state}" for state, count in counts.items())
+    console.print(f"Nodes: {summary} (the UEs, the UPFs, {', '.join(others)})")
+    for node in status["nodes"]:
+        if node["state"] != "running":
+            where = "" if node["machine"] == "local" else f" on machine {node['machine']}"
+            console.print(f"  {node['name']}{where}: {node['state']}")

@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import typer
+
+from testbed.cli import options
+
+
+def command(
+    name: options.LabName = None,
+    every: Annotated[bool, typer.Option("--all", help="Remove every lab.")] = False,
+) -> None:
+    """Remove a lab. Safe to repeat, and works after a crash or a reboot."""
+    from testbed.errors import TestbedError
+    from testbed.lab import Lab, state
+    from testbed.notices import notice
+
+    names = state.lab_names() if every else [state.only_lab() if name is None else name]
+    labs = [Lab(stored) for each in names if each is not None and (stored := state.load(each))]
+    if not labs:
+        others = ", ".join(state.lab_names())
+        notice(f"there is no lab {name!r}, only {others}" if others else "no lab is running")
+    failures = []
+    for lab in labs:
+        try:
+            lab.down()
+            notice(f"lab {lab.name} is removed")
+        except TestbedError as error:
+            failures.append(str(error))
+    if failures:
+        raise TestbedError("\n".join(failures))

@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli import options
+
+
+def command(
+    scenario: Annotated[Path, typer.Argument(help="A scenario file.")],
+    out: Annotated[Path, typer.Option(help="The folder to write.")],
+    stack: options.StackOption = "auto",
+    algorithm: options.Algorithm = "best",
+    seed: options.Seed = 0,
+    force: Annotated[bool, typer.Option("--force", help="Write into a folder in use.")] = False,
+) -> None:
+    """Write the Compose project and configs; start nothing."""
+    from testbed.files.outputs import claim_folder, hand_over, write_atomically
+    from testbed.files.scenario import load_scenario
+    from testbed.lab.preview import preview
+    from testbed.lab.start import default_placement
+
+    loaded = load_scenario(scenario)
+    files = preview(loaded, default_placement(loaded, algorithm, seed), stack)
+    claim_folder(out, overwrite=force)
+    for name, content in files.items():
+        (out / name).parent.mkdir(exist_ok=True)
+        write_atomically(out / name, content)
+    hand_over(out)
+    print(out / "compose.yaml")

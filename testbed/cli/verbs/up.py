@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli import options
+
+
+def command(
+    scenario: Annotated[
+        Path | None, typer.Argument(help="A scenario file. Default: the two-host example.")
+    ] = None,
+    runtime: options.RuntimeOption = "auto",
+    stack: options.StackOption = "auto",
+    inventory: options.Inventory = None,
+    name: Annotated[
+        str | None, typer.Option(help="The lab's name. Default: the scenario's.")
+    ] = None,
+    algorithm: options.Algorithm = "best",
+    seed: options.Seed = 0,
+    offline: options.Offline = False,
+) -> None:
+    """Place, start, and return once a packet has crossed every path."""
+    import shlex
+
+    from testbed.assets import asset_folder
+    from testbed.cli.status_table import print_status
+    from testbed.files.scenario import load_scenario
+    from testbed.lab import Choice, start_lab
+    from testbed.lab.start import default_placement
+    from testbed.lab.state import lab_names
+    from testbed.lab.status import status
+    from testbed.notices import notice
+
+    loaded = load_scenario(scenario or asset_folder("examples") / "clinic.yaml")
+    placement = default_placement(loaded, algorithm, seed)
+    choice = Choice(runtime, stack, offline)
+    with start_lab(
+        loaded, placement, name=name, choice=choice, inventory=inventory, reuse=True
+    ) as lab:
+        print_status(status(lab))
+    if count := len(placement.rejected):
+        notice(f"{count} of the requests are not served; `testbed place` says why")
+    service = lab.plan.services[0]
+    which = f"--name {shlex.quote(lab.name)} " if len(lab_names()) > 1 else ""
+    notice(f"try: testbed exec {which}{service.ue} -- ping {service.address}")

@@ -1,0 +1,102 @@
+"""Pick the most real runtime and stack that this machine can run."""
+
+import itertools
+import os
+import socket
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, TypeVar, get_args
+
+from testbed.errors import InputError, TestbedError
+from testbed.images import sources
+from testbed.images.contents import missing_programs
+from testbed.notices import notice
+from testbed.runtimes.engine import compose_command, engine
+from testbed.setup import ImageKind, RuntimeName, Setup, StackName
+from testbed.stacks.open5gs import OPEN5GS_PROGRAMS, UERANSIM_PROGRAMS
+
+Name = TypeVar("Name", bound=str)
+
+IMAGES_OF: dict[StackName, tuple[ImageKind, ...]] = {
+    "open5gs": ("open5gs", "ueransim", "database", "base"),
+    "builtin": ("base",),
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user asked for. `auto` may fall back; a name never does."""
+
+    runtime: str = "auto"
+    stack: str = "auto"
+    offline: bool = False
+
+    def pairs(self) -> list[tuple[RuntimeName, StackName]]:
+        """The pairs that this allows, most real first."""
+        runtimes = _allowed("runtime", self.runtime, get_args(RuntimeName))
+        stacks = _allowed("stack", self.stack, get_args(StackName))
+        return [(runtime, stack) for stack, runtime in itertools.product(stacks, runtimes)]
+
+
+def _allowed(what: str, asked: str, names: tuple[Name, ...]) -> tuple[Name, ...]:
+    allowed = tuple(name for name in names if asked in ("auto", name))
+    if not allowed:
+        raise InputError(f"there is no {what} {asked!r}. Choose auto, {' or '.join(names)}.")
+    return allowed
+
+
+def n2_transport() -> Literal["sctp", "tcp"]:
+    try:
+        socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_SCTP).close()
+    except OSError:
+        return "tcp"
+    return "sctp"
+
+
+def local_setup(runtime: RuntimeName, stack: StackName, offline: bool) -> Setup:
+    """Get this machine ready for a pair, or raise with what it lacks."""
+    if os.geteuid() != 0:
+        raise TestbedError("it needs root: run the command with sudo")
+    images = {}
+    if runtime == "compose":
+        compose_command()
+        with engine() as client:
+            images = {kind: sources.provide(client, kind, offline) for kind in IMAGES_OF[stack]}
+    if stack == "builtin":
+        return Setup(runtime=runtime, stack=stack, images=images)
+    if runtime == "netns" and (missing := missing_programs(OPEN5GS_PROGRAMS + UERANSIM_PROGRAMS)):
+        raise TestbedError(f"{missing[0]} is not on PATH")
+    is_mongo_image = runtime == "compose" and not sources.is_packed(images["database"])
+    database = "mongod" if is_mongo_image else sources.installed_database()
+    return Setup(runtime=runtime, stack=stack, n2=n2_transport(), database=database, images=images)
+
+
+def choose(
+    choice: Choice, prepare: Callable[[RuntimeName, StackName, bool], Setup] = local_setup
+) -> Setup:
+    """Take the first allowed pair that `prepare` can provide, and say which and why."""
+    refused: dict[str, list[str]] = {}
+    for runtime, stack in choice.pairs():
+        try:
+            setup = prepare(runtime, stack, sources.is_offline(choice.offline))
+        except TestbedError as error:
+            refused.setdefault(str(error), []).append(f"{stack} in {runtime}")
+            continue
+        why = f"; {_reasons(refused)}" if refused else ", the most real pair"
+        notice(f"using {describe(setup)}{why if len(choice.pairs()) > 1 else ''}")
+        return setup
+    raise TestbedError(f"{_reasons(refused)}. `testbed doctor` says how to fix each.")
+
+
+def _reasons(refused: dict[str, list[str]]) -> str:
+    return "; ".join(f"cannot run {' or '.join(pairs)}: {why}" for why, pairs in refused.items())
+
+
+def describe(setup: Setup) -> str:
+    details = [setup.images[kind] for kind in ("open5gs", "ueransim") if kind in setup.images]
+    if setup.database == "embedded":
+        details.append("embedded database")
+    if setup.n2 == "tcp":
+        details.append("N2 over TCP as the kernel lacks SCTP")
+    suffix = f" ({', '.join(details)})" if details else ""
+    return f"the {setup.stack} stack in the {setup.runtime} runtime{suffix}"

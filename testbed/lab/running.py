@@ -1,0 +1,221 @@
+"""The handle on a lab that exists."""
+
+import platform
+import re
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+from testbed.agent.connection import Agent
+from testbed.agent.machine import Machine
+from testbed.agent.nodes import log_tail
+from testbed.agent.site import Site
+from testbed.errors import InputError, TestbedError
+from testbed.lab import state as states
+from testbed.lab.state import LabState
+from testbed.network.echo import silent_paths
+from testbed.network.link import Copies, choose_paths, count_copies
+from testbed.plan import Path, Plan, Service
+from testbed.runtimes.project import remove_project
+from testbed.stacks import STACKS
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class PathCounters:
+    """The copies that have crossed one path since the lab started, by direction."""
+
+    request: str
+    host: str
+    upf: str
+    uplink: Copies
+    downlink: Copies
+
+
+class Lab:
+    """Leaving a `with` block, or `close`, lets go of the lab and leaves it running."""
+
+    def __init__(self, state: LabState) -> None:
+        self.state = state
+        self._agents: dict[str, Agent] = {}
+
+    @property
+    def name(self) -> str:
+        return self.state.name
+
+    @property
+    def plan(self) -> Plan:
+        return self.state.plan
+
+    def machine_of(self, node: str) -> Machine:
+        name = self.plan.node(node).machine
+        for machine in self.state.machines:
+            if machine.name == name:
+                return machine
+        raise TestbedError(f"node {node} has been removed. Run `testbed down` to finish.")
+
+    def agent(self, machine: Machine) -> Agent:
+        """The lab's own agent on a machine. For long operations, `connect` another."""
+        if machine.name in self._agents and not self._agents[machine.name].alive:
+            self._agents.pop(machine.name).close()
+        if machine.name not in self._agents:
+            self._agents[machine.name] = machine.connect()
+        return self._agents[machine.name]
+
+    def agent_of(self, node: str) -> Agent:
+        return self.agent(self.machine_of(node))
+
+    def everywhere(
+        self,
+        function: Callable[Concatenate[Site, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> dict[str, Future[Result]]:
+        """Start an operation on every machine at once."""
+        machines = self.state.machines
+        return {m.name: self.agent(m).submit(function, *args, **kwargs) for m in machines}
+
+    def at_link_ends(
+        self,
+        function: Callable[Concatenate[Site, Arguments], Result],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> list[Result]:
+        """Run an operation where the UEs and the data network are. MEC machines may be down."""
+        agents = {self.agent_of("gnb"), self.agent_of("dn")}
+        started = [agent.submit(function, *args, **kwargs) for agent in agents]
+        return [future.result() for future in started]
+
+    def paths_in_use(self, service: Service) -> list[Path]:
+        return [path for path in service.paths if path.upf in self.state.in_use[service.request]]
+
+    def use_paths(self, count: int | None = None) -> None:
+        """Send copies over only the first `count` paths of each request; with None, over all."""
+        chosen = {
+            service.request: [path.upf for path in self.paths_in_use(service)[:count]]
+            for service in self.plan.services
+        }
+        self.at_link_ends(choose_paths, chosen)
+
+    def silent_paths(
+        self, paths: Sequence[Path] | None = None, timeout_s: float | None = None
+    ) -> list[Path]:
+        """The paths that an echo does not cross in time. Returns as soon as it has crossed all."""
+        if timeout_s is None:
+            slowest_ms = max(host.delay_ms + 4 * host.jitter_ms for host in self.plan.hosts)
+            timeout_s = 0.5 + 2 * slowest_ms / 1000
+        asked = list(self.plan.paths if paths is None else paths)
+        return self.agent_of("gnb").call(silent_paths, asked, timeout_s)
+
+    def await_paths(self, paths: Sequence[Path] | None = None, timeout_s: float = 60) -> None:
+        if silent := self.silent_paths(paths, timeout_s):
+            upfs = ", ".join(dict.fromkeys(path.upf for path in silent))
+            raise TestbedError(f"no packet got through {upfs} in {timeout_s:.0f} s")
+
+    def path_counters(self) -> list[PathCounters]:
+        seen = {k: v for found in self.at_link_ends(count_copies) for k, v in found.items()}
+        return [
+            PathCounters(
+                request=service.request,
+                host=path.host,
+                upf=path.upf,
+                uplink=seen.get(path.ue_address, Copies()),
+                downlink=seen.get(path.dn_address, Copies()),
+            )
+            for service in self.plan.services
+            for path in service.paths
+        ]
+
+    def logs(self, node: str, lines: int | None = None) -> str:
+        return self.agent_of(node).call(log_tail, node, lines)
+
+    def command_in(self, node: str, command: Sequence[str], terminal: bool = False) -> list[str]:
+        """What to run here so that `command`, a program of its machine, runs in a node."""
+        return self.machine_of(node).command("testbed.agent.enter", [node, *command], terminal)
+
+    def versions(self) -> dict[str, str]:
+        """Of the parts that shape a measurement."""
+        setup = self.state.setup
+        found = {"upf-testbed": version("upf-testbed"), "kernel": platform.release()}
+        for part, (role, pattern) in STACKS[setup.stack].version_lines.items():
+            said = re.search(pattern, self.logs(self.plan.with_role(role)[0].name))
+            found[part] = said[1] if said else "unknown"
+        if setup.n2:
+            found["n2"] = "SCTP" if setup.n2 == "sctp" else "TCP, by a preloaded library"
+        if setup.database:
+            found["database"] = "MongoDB" if setup.database == "mongod" else "SecantusDB (embedded)"
+        return found | {f"{kind} image": image for kind, image in setup.images.items()}
+
+    def update(self, **changes: Any) -> None:
+        """Change the stored state. Call it inside `changing`."""
+        self.state = self.state.model_copy(update=changes)
+        states.save(self.state)
+
+    def _reload(self) -> bool:
+        """Read the state anew; False if this lab is gone, or another has taken its name."""
+        stored = states.load(self.name)
+        if stored is None or stored.machines[0].token != self.state.machines[0].token:
+            return False
+        self.state = stored
+        return True
+
+    @contextmanager
+    def changing(self) -> Iterator[None]:
+        """Keep other commands from changing the lab during this block."""
+        with states.locked(self.name):
+            if not self._reload():
+                raise TestbedError(f"lab {self.name} has been removed by another command")
+            yield
+
+    def down(self) -> None:
+        """Remove all that the lab made. Safe to repeat."""
+        self.close()
+        with states.locked(self.name):
+            if self._reload():
+                self.remove()
+
+    def remove(self) -> None:
+        """`down`, for a caller that holds the lab's lock."""
+        self.close()
+        try:
+            removals = self.everywhere(remove_project, self.state.setup.runtime)
+            self.update(phase="removing")
+            left = {name: error for name, done in removals.items() if (error := done.exception())}
+        finally:
+            self.close()
+        if not left:
+            states.forget(self.name)
+            return
+        self.update(machines=tuple(m for m in self.state.machines if m.name in left))
+        lines = []
+        for machine, error in left.items():
+            nodes = ", ".join(node.name for node in self.plan.nodes if node.machine == machine)
+            lines.append(f"\n  {machine} still has {nodes}: {error}")
+        raise TestbedError(
+            f"part of lab {self.name} is left. Run `testbed down` again later.{''.join(lines)}"
+        )
+
+    def close(self) -> None:
+        while self._agents:
+            self._agents.popitem()[1].close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def open_lab(name: str | None = None) -> Lab:
+    """The lab of that name, or the only one."""
+    name = states.only_lab() if name is None else name
+    if name is not None and (state := states.load(name)):
+        return Lab(state)
+    if others := states.lab_names():
+        raise InputError(f"there is no lab {name!r}. There is: {', '.join(others)}")
+    raise TestbedError(f"no lab is running under {states.home()}. Start one with `testbed up`.")

@@ -1,0 +1,113 @@
+"""Start a lab, or leave nothing behind."""
+
+import secrets
+from pathlib import Path
+
+from placement import Placement, PlacementError, place
+from testbed.errors import InputError, TestbedError
+from testbed.files.scenario import Scenario
+from testbed.lab import state as states
+from testbed.lab.bring_up import start_nodes
+from testbed.lab.choice import Choice
+from testbed.lab.fleet import Fleet, fleet_for
+from testbed.lab.running import Lab
+from testbed.lab.state import LabState
+from testbed.lab.status import node_states
+from testbed.notices import notice
+from testbed.plan import build_plan
+from testbed.stacks import STACKS
+
+
+def default_placement(scenario: Scenario, algorithm: str = "best", seed: int = 0) -> Placement:
+    try:
+        return place(scenario.problem(), algorithm, seed=seed)
+    except PlacementError as error:
+        raise InputError(str(error)) from error
+
+
+def start_lab(
+    scenario: Scenario,
+    placement: Placement | None = None,
+    *,
+    name: str | None = None,
+    choice: Choice | None = None,
+    inventory: Path | None = None,
+    reuse: bool = False,
+) -> Lab:
+    """Start a lab, and return once a packet has crossed every path.
+
+    What a killed command or a reboot left under the same name is removed first. If that lab still
+    runs, it is an error, unless `reuse` is set and it is the lab that was asked for.
+    """
+    name = scenario.name if name is None else name
+    choice = choice or Choice()
+    choice.pairs()  # a mistyped runtime or stack is reported before any work is done
+    fleet = fleet_for(inventory)
+    with states.locked(name):
+        if stored := states.load(name):
+            with Lab(stored) as old:
+                if _still_runs(old):
+                    if reuse and _is_as_asked(stored, scenario, choice, fleet):
+                        notice(f"lab {name} is already up")
+                        return old
+                    raise TestbedError(
+                        f"a different lab is already running as {name!r}. "
+                        "Remove it with `testbed down`, or give this one another --name."
+                    )
+                notice(f"removing what was left of lab {name}")
+                old.remove()
+        lab = Lab(
+            _first_state(scenario, placement or default_placement(scenario), name, choice, fleet)
+        )
+        states.save(lab.state)
+        try:
+            fleet.deploy(lab)
+            start_nodes(lab, lab.plan.nodes)
+            lab.use_paths()
+            lab.update(phase="up")
+        except BaseException:
+            _remove_after_failure(lab)
+            raise
+    return lab
+
+
+def _first_state(
+    scenario: Scenario, placement: Placement, name: str, choice: Choice, fleet: Fleet
+) -> LabState:
+    layout = fleet.layout(scenario)
+    build_plan(scenario, placement, (), layout)  # bad input is reported before any image is pulled
+    setup = fleet.prepare(scenario, choice)
+    plan = build_plan(scenario, placement, STACKS[setup.stack].core_roles, layout)
+    return LabState(
+        name=name,
+        phase="starting",
+        scenario=scenario,
+        placement=placement,
+        setup=setup,
+        plan=plan,
+        machines=fleet.machines(name, secrets.token_hex(16), plan),
+        in_use={s.request: [path.upf for path in s.paths] for s in plan.services},
+    )
+
+
+def _still_runs(lab: Lab) -> bool:
+    return lab.state.phase == "up" and any(
+        state in ("running", "unreachable") for state in node_states(lab).values()
+    )
+
+
+def _is_as_asked(state: LabState, scenario: Scenario, choice: Choice, fleet: Fleet) -> bool:
+    layout, plan = fleet.layout(scenario), state.plan
+    return (
+        state.scenario == scenario
+        and (state.setup.runtime, state.setup.stack) in choice.pairs()
+        and (plan.node("dn").machine, plan.node("gnb").machine) == (layout.core, layout.ran)
+        and all(host.machine == layout.hosts.get(host.name, layout.core) for host in plan.hosts)
+    )
+
+
+def _remove_after_failure(lab: Lab) -> None:
+    try:
+        lab.remove()
+    except TestbedError as error:
+        notice(str(error))  # the first failure is the one to raise

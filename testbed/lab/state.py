@@ -1,0 +1,114 @@
+"""What is kept about each lab under TESTBED_HOME. It is written before anything is created."""
+
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from placement import Placement
+from testbed.agent.machine import Machine
+from testbed.errors import InputError, TestbedError
+from testbed.files.outputs import write_atomically
+from testbed.files.scenario import Scenario
+from testbed.notices import notice
+from testbed.plan import Plan
+from testbed.plan.names import slug
+from testbed.setup import Setup
+
+FORMAT_VERSION = 1
+_STATE_FILE = "lab.json"
+
+
+class LabState(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format_version: int = FORMAT_VERSION
+    name: str
+    phase: Literal["starting", "up", "removing"]
+    scenario: Scenario
+    placement: Placement
+    setup: Setup
+    plan: Plan
+    machines: tuple[Machine, ...]
+    in_use: dict[str, list[str]]
+    """The UPFs that carry each request's copies. A repair takes replaced ones out."""
+    pending: list[str] = []
+    """The nodes that an unfinished repair is adding."""
+
+
+def home() -> Path:
+    if named := os.environ.get("TESTBED_HOME"):
+        return Path(named).expanduser().absolute()
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "upf-testbed"
+
+
+def folder_of(name: str) -> Path:
+    safe = slug(name, "lab")
+    if safe != name:
+        safe += "-" + hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return home() / "labs" / safe
+
+
+def save(state: LabState) -> None:
+    folder = folder_of(state.name)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_atomically(folder / _STATE_FILE, state.model_dump_json(indent=1))
+
+
+def load(name: str) -> LabState | None:
+    return _read(folder_of(name) / _STATE_FILE)
+
+
+def _read(file: Path) -> LabState | None:
+    try:
+        stored = json.loads(file.read_bytes())
+        if stored["format_version"] > FORMAT_VERSION:
+            raise TestbedError(f"{file} is from a newer upf-testbed. Upgrade to use this lab.")
+        return LabState.model_validate(stored)
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError) as error:
+        raise TestbedError(
+            f"{file} is damaged. Restore it, or delete its folder if that lab no longer runs."
+        ) from error
+
+
+def forget(name: str) -> None:
+    shutil.rmtree(folder_of(name))
+
+
+def lab_names() -> list[str]:
+    states = map(_read, sorted((home() / "labs").glob(f"*/{_STATE_FILE}")))
+    return [state.name for state in states if state]
+
+
+def only_lab() -> str | None:
+    """The name of the lab that a command without --name means."""
+    names = lab_names()
+    if len(names) > 1:
+        raise InputError(f"there are several labs: {', '.join(names)}. Pick one with --name.")
+    return names[0] if names else None
+
+
+@contextmanager
+def locked(name: str) -> Iterator[None]:
+    """Commands that change a lab take turns. The lock ends with its process, however that ends."""
+    file = home() / "locks" / folder_of(name).name
+    file.parent.mkdir(parents=True, exist_ok=True)
+    lock = os.open(file, os.O_RDONLY | os.O_CREAT, 0o644)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            notice(f"waiting for another command to finish with lab {name}")
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(lock)

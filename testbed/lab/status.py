@@ -1,0 +1,91 @@
+"""How a lab is now. Nothing here is remembered: processes are looked up, and paths are tried."""
+
+from typing import Any, Literal
+
+import psutil
+
+from testbed.agent.connection import Unreachable
+from testbed.agent.protocol import operation
+from testbed.agent.site import Site
+from testbed.errors import TestbedError
+from testbed.lab.running import Lab
+
+NodeState = Literal["running", "frozen", "exited", "missing", "unreachable"]
+_WITHOUT_PROGRAM = ("switch", "dn")
+
+
+@operation
+def look_at_nodes(site: Site, roles: dict[str, str]) -> dict[str, NodeState]:
+    def state(node: str) -> NodeState:
+        if site.supervisor(node) is None:
+            return "missing"
+        if roles[node] in _WITHOUT_PROGRAM:
+            return "running"
+        try:
+            pid = site.program(node)
+            stopped = pid and psutil.Process(pid).status() == psutil.STATUS_STOPPED
+        except psutil.NoSuchProcess:
+            return "exited"
+        return "exited" if pid is None else "frozen" if stopped else "running"
+
+    return {node: state(node) for node in roles}
+
+
+def node_states(lab: Lab) -> dict[str, NodeState]:
+    states: dict[str, NodeState] = dict.fromkeys((node.name for node in lab.plan.nodes), "missing")
+    asked = []
+    for machine in lab.state.machines:
+        roles = {node.name: node.role for node in lab.plan.nodes if node.machine == machine.name}
+        asked.append((roles, lab.agent(machine).submit(look_at_nodes, roles)))
+    for roles, answer in asked:
+        try:
+            states.update(answer.result())
+        except Unreachable:
+            states.update(dict.fromkeys(roles, "unreachable"))
+    return states
+
+
+def status(lab: Lab) -> dict[str, Any]:
+    """What `testbed status --json` prints."""
+    nodes = node_states(lab)
+    try:
+        silent, otherwise = lab.silent_paths(), "up"
+    except TestbedError:
+        silent, otherwise = [], "unknown"
+    return {
+        "name": lab.name,
+        "runtime": lab.state.setup.runtime,
+        "stack": lab.state.setup.stack,
+        "phase": lab.state.phase,
+        "nodes": [
+            {
+                "name": node.name,
+                "role": node.role,
+                "state": nodes[node.name],
+                "machine": node.machine,
+                "addresses": {network: str(address) for network, address in node.ports.items()},
+            }
+            for node in lab.plan.nodes
+        ],
+        "services": [
+            {
+                "request": service.request,
+                "ue": service.ue,
+                "dn": service.dn,
+                "address": str(service.address),
+                "ue_address": str(service.ue_address),
+                "address6": str(service.address6),
+                "paths": [
+                    {
+                        "host": path.host,
+                        "upf": path.upf,
+                        "state": "down" if path in silent else otherwise,
+                        "in_use": path in lab.paths_in_use(service),
+                        "address": str(path.dn_address),
+                    }
+                    for path in service.paths
+                ],
+            }
+            for service in lab.plan.services
+        ],
+    }

@@ -1,0 +1,6 @@
+"""From a scenario and its placement to the nodes, addresses and paths of a lab. No side effects."""
+
+from testbed.plan.build import build_plan, extend_plan
+from testbed.plan.model import LOCAL, MecHost, Node, Path, Plan, Service
+
+__all__ = ["LOCAL", "MecHost", "Node", "Path", "Plan", "Service", "build_plan", "extend_plan"]

@@ -1,0 +1,73 @@
+"""How a lab's two subnets are divided."""
+
+from ipaddress import IPv4Address, IPv4Network
+from typing import Literal, get_args
+
+from pydantic import BaseModel, ConfigDict
+
+from testbed.errors import InputError
+
+Network = Literal["sbi", "radio", "n2", "n3", "n4", "n6"]
+NETWORKS: tuple[Network, ...] = get_args(Network)
+
+DEFAULT_SUBNET = IPv4Network("10.77.0.0/16")
+DEFAULT_UE_SUBNET = IPv4Network("10.45.0.0/16")
+
+
+class Addresses(BaseModel):
+    """Each network gets an eighth of `subnet`. Paths and links get half of `ue_subnet` each."""
+
+    model_config = ConfigDict(frozen=True)
+
+    subnet: IPv4Network = DEFAULT_SUBNET
+    ue_subnet: IPv4Network = DEFAULT_UE_SUBNET
+
+    @property
+    def prefix_length(self) -> int:
+        """Of each network."""
+        return self.subnet.prefixlen + 3
+
+    @property
+    def per_network(self) -> int:
+        """How many nodes one network has room for."""
+        return self.subnet.num_addresses // 8 - 2
+
+    def on(self, network: Network, position: int) -> IPv4Address:
+        """The address of a network's node number `position`, from 1."""
+        if position > self.per_network:
+            raise _too_small("subnet", self.subnet)
+        return self.subnet[NETWORKS.index(network) * (self.per_network + 2) + position]
+
+    def upf(self, network: Network, slot: int) -> IPv4Address:
+        """The address of UPF number `slot`, from 1. The gNB, SMF and DN come first."""
+        return self.on(network, slot + 1)
+
+    @property
+    def sessions(self) -> IPv4Network:
+        """The pool that holds every session's address."""
+        return next(self.ue_subnet.subnets())
+
+    def path(self, number: int) -> IPv4Network:
+        """From 1: the first /30 is left for the gateway address that Open5GS asks for."""
+        return self._pair(0, number)
+
+    def link(self, number: int) -> IPv4Network:
+        return self._pair(1, number)
+
+    def _pair(self, half: int, number: int) -> IPv4Network:
+        size = self.ue_subnet.num_addresses // 2
+        if 4 * (number + 1) > size:
+            raise _too_small("ue_subnet", self.ue_subnet)
+        return IPv4Network((self.ue_subnet[half * size + 4 * number], 30))
+
+
+def _too_small(key: str, subnet: IPv4Network) -> InputError:
+    return InputError(
+        f"network.{key} {subnet} has too few addresses for this lab. "
+        "Give a larger one, such as a /16, or leave it out."
+    )
+
+
+def mac_of(address: IPv4Address) -> str:
+    """A port's MAC address follows from its IP address, so no path waits for ARP after a fault."""
+    return "02:77:" + address.packed.hex(":")

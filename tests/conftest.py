@@ -1,0 +1,53 @@
+"""Every test runs offline, with lab state of its own. The fixtures start real labs."""
+
+import pytest
+
+from tests.labs import PAIRS, running_lab
+
+
+@pytest.fixture(scope="session", autouse=True)
+def isolated(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TESTBED_OFFLINE", "1")
+        patch.setenv("TESTBED_HOME", str(tmp_path_factory.mktemp("home")))
+        for name in ("SUDO_UID", "SUDO_GID"):
+            patch.delenv(name, raising=False)
+        yield
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty TESTBED_HOME, whose labs are removed after the test."""
+    from testbed.lab import open_lab, state
+
+    monkeypatch.setenv("TESTBED_HOME", str(tmp_path / "home"))
+    yield tmp_path / "home"
+    for name in state.lab_names():
+        open_lab(name).down()
+
+
+def _marks(runtime):
+    return [pytest.mark.lab, *([pytest.mark.smoke] if runtime == "compose" else [])]
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(pair, id="-".join(pair), marks=_marks(pair[0])) for pair in PAIRS],
+)
+def any_lab(request):
+    """The two-host example on each pair of runtime and stack."""
+    with running_lab(*request.param) as lab:
+        yield lab
+
+
+@pytest.fixture(scope="module")
+def builtin_lab():
+    with running_lab("netns", "builtin") as lab:
+        yield lab
+
+
+@pytest.fixture(scope="module")
+def real_lab():
+    """The two-host example on Open5GS and UERANSIM, in namespaces."""
+    with running_lab("netns", "open5gs") as lab:
+        yield lab

@@ -1,0 +1,90 @@
+"""Start labs for tests, and use them as a user does."""
+
+import functools
+import os
+import re
+import secrets
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from testbed.assets import asset_folder
+from testbed.errors import TestbedError
+from testbed.files.scenario import Scenario, load_scenario
+from testbed.lab import Choice, start_lab
+from testbed.lab.choice import local_setup
+
+PAIRS = [(runtime, stack) for runtime in ("netns", "compose") for stack in ("builtin", "open5gs")]
+CLINIC = asset_folder("examples") / "clinic.yaml"
+
+
+@functools.cache
+def _obstacle(runtime, stack):
+    try:
+        local_setup(runtime, stack, offline=True)
+    except TestbedError as error:
+        return f"cannot run {stack} in {runtime}: {error}"
+    return None
+
+
+def require(runtime, stack):
+    """Skip where this pair cannot run; fail if TESTBED_REQUIRE names it, as in compose-open5gs."""
+    if obstacle := _obstacle(runtime, stack):
+        if f"{runtime}-{stack}" in os.environ.get("TESTBED_REQUIRE", "").split(","):
+            pytest.fail(obstacle)
+        pytest.skip(obstacle)
+
+
+def scenario_of(hosts=("east", "west"), requests=("arm",), availability=0.9999, mbps=1000, **keys):
+    """Roomy hosts that fail with probability 0.005, so that 0.9999 takes two replicas."""
+    capacity = {"cpu": 400, "ram_gb": 400, "uplink_mbps": mbps, "downlink_mbps": mbps}
+    demand = {"cpu": 1, "ram_gb": 1, "uplink_mbps": 1, "downlink_mbps": 1, "reward": 1}
+
+    def entries(given, defaults):
+        return [defaults | (each if isinstance(each, dict) else {"name": each}) for each in given]
+
+    return Scenario.model_validate(
+        {
+            "name": "test",
+            "hosts": entries(hosts, capacity),
+            "requests": entries(requests, demand | {"availability": availability}),
+            **keys,
+        }
+    )
+
+
+@contextmanager
+def running_lab(runtime, stack, scenario=None):
+    require(runtime, stack)
+    lab = start_lab(
+        scenario or load_scenario(CLINIC),
+        name=f"test-{secrets.token_hex(3)}",
+        choice=Choice(runtime, stack),
+    )
+    try:
+        yield lab
+    finally:
+        lab.down()
+
+
+def cli(*arguments, **options):
+    """Run the `testbed` command."""
+    command = [sys.executable, "-m", "testbed", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def run_in(lab, node, *command):
+    entering = lab.command_in(node, list(map(str, command)))
+    return subprocess.run(entering, capture_output=True, text=True, check=False)
+
+
+def ping(lab, *options, count=20, service=0, address=None):
+    """The system's ping over a redundant link: how many replies, and how many duplicates."""
+    chosen = lab.plan.services[service]
+    target = address or chosen.address
+    said = run_in(lab, chosen.ue, "ping", "-c", count, "-i", 0.01, "-W", 1, *options, target)
+    received = re.search(r"(\d+) received", said.stdout)
+    assert received, said.stdout + said.stderr
+    return int(received[1]), said.stdout.count("DUP!")
