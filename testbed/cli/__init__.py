@@ -1,6 +1,7 @@
 """The `testbed` command. Each module in `verbs` is one subcommand, named after it."""
 
 import importlib
+import io
 import pkgutil
 import signal
 import sys
@@ -43,6 +44,10 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # names may be in any script, whatever the locale
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = "utf-8" if stream.encoding == "ascii" else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # Being told to stop, or losing the terminal, takes the same clean way out as Ctrl-C.
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import platform
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -94,7 +95,7 @@ def provide(client: Any, kind: ImageKind, offline: bool) -> str:
 
     if named := os.environ.get(SETTINGS[kind]):
         return fetched(named)
-    ways = [lambda: pack(client, kind)]
+    ways: list[Callable[[], str]] = [lambda: pack(client, kind)]
     if pinned := published(kind):
         own_first = kind != "database" and client.api.images(repository(kind))
         ways.insert(1 if own_first else 0, lambda: fetched(pinned))

@@ -1,0 +1,25 @@
+name: test
+
+on: [push, pull_request]
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - run: make test
+
+  smoke:
+    name: smoke test on the published images
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - run: make install-dev
+      # Tests never pull, so the images are fetched first.
+      - run: .venv/bin/testbed images
+      - run: make smoke
+        env:
+          TESTBED_REQUIRE: compose-open5gs # fail rather than skip

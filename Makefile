@@ -1,0 +1,67 @@
+PYTHON   ?= python3
+SCENARIO ?= examples/clinic.yaml
+CAMPAIGN ?= examples/fig8.yaml
+RESULTS  ?= $(shell ls -td results/*/ 2>/dev/null | head -n 1)
+# More options for testbed or pytest, as in: make demo ARGS="--runtime netns"
+ARGS     ?=
+
+BIN := .venv/bin
+BUILT_FROM := pyproject.toml setup.py $(shell find placement measurements testbed -name '*.[ch]')
+
+# Labs need root, or a Docker engine that this user may use. Tests and benchmarks need root.
+SETTINGS = $(shell env | sed -n 's/^\(TESTBED_[A-Z0-9_]*\)=.*/--preserve-env=\1/p')
+AS_ROOT  = $(if $(filter 0,$(shell id -u)),,sudo $(SETTINGS) env "PATH=$$PATH")
+AS_OWNER = $(if $(findstring netns,$(ARGS))$(shell docker info >/dev/null 2>&1 || echo no),$(AS_ROOT))
+TESTBED  = $(AS_OWNER) $(BIN)/testbed
+PYTEST   = $(AS_ROOT) $(BIN)/python -m pytest -p no:cacheprovider
+
+.PHONY: install install-dev demo campaign plot testbed-up testbed-down lint test smoke bench
+
+install: .venv/installed
+	@scripts/system-packages run
+
+install-dev: .venv/installed-dev
+	@scripts/system-packages run test
+
+.venv/installed: $(BUILT_FROM)
+	PYTHON=$(PYTHON) scripts/python-packages .
+	@touch $@
+
+.venv/installed-%: $(BUILT_FROM)
+	PYTHON=$(PYTHON) scripts/python-packages '.[$*]'
+	@touch $@ .venv/installed
+
+demo: install
+	$(TESTBED) run examples/fig8.yaml $(ARGS)
+
+campaign: install
+	$(TESTBED) run $(CAMPAIGN) $(ARGS)
+
+plot: install
+	$(if $(RESULTS),,$(error There are no results yet: run `make demo`, or give RESULTS=DIR))
+	$(BIN)/testbed plot $(RESULTS) $(ARGS)
+
+testbed-up: install
+	$(TESTBED) up $(SCENARIO) $(ARGS)
+
+testbed-down: install
+	$(TESTBED) down $(ARGS)
+
+lint: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" ansible-lint --offline --profile production playbooks </dev/null
+
+test: lint
+	$(PYTEST) $(ARGS)
+
+smoke: install-dev
+	$(PYTEST) -m smoke $(ARGS)
+
+BENCHMARKS ?= $(shell grep -l __main__ benchmarks/*.py)
+bench: install-dev .venv/installed-bench
+	@scripts/system-packages bench
+	@status=0; for script in $(BENCHMARKS); do \
+	    echo "== $$script"; $(AS_ROOT) env PYTHONPATH=. $(BIN)/python $$script || status=1; \
+	done; exit $$status
