@@ -4,12 +4,16 @@ import os
 import shlex
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
+from testbed.agent import container
 from testbed.agent.connection import Agent
 from testbed.agent.processes import LAB_VARIABLE
 from testbed.errors import TestbedError
+
+_AGENT = "testbed.agent"
 
 
 class Machine(BaseModel):
@@ -25,6 +29,8 @@ class Machine(BaseModel):
     """What makes a remote command run as root."""
     python: str = ""
     """The remote interpreter that has this project installed."""
+    through_docker: bool = False
+    """Its user is not root, so privileged processes run in a container."""
 
     def command(self, module: str, arguments: Sequence[str], terminal: bool = False) -> list[str]:
         """The command that runs a Python module there, privileged, and marked as the lab's."""
@@ -34,10 +40,20 @@ class Machine(BaseModel):
         if self.ssh:
             tty = ["-t"] if terminal else []
             return [self.ssh[0], *tty, *self.ssh[1:], shlex.join([*self.become, *command])]
+        if self.through_docker:
+            lab_folder = Path(self.folder).parent
+            if module == _AGENT:
+                return container.resident(command, self.token, lab_folder)
+            return container.once(command, [Path.cwd(), lab_folder], terminal)
         if os.geteuid() != 0:
             raise TestbedError("this lab needs root. Run the command with sudo.")
         return command
 
     def connect(self) -> Agent:
         """Start a fresh agent. Close it, or use it in a `with` block."""
-        return Agent(self.name, self.command("testbed.agent", ["--watchdog"] if self.ssh else []))
+        return Agent(self.name, self.command(_AGENT, ["--watchdog"] if self.ssh else []))
+
+    def release(self) -> None:
+        """Remove what was set up to reach the machine, once its share of the lab is gone."""
+        if self.through_docker:
+            container.remove_resident(self.token)

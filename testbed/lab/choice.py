@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeVar, get_args
 
+from testbed.agent.container import docker_command
 from testbed.errors import InputError, TestbedError
 from testbed.images import sources
 from testbed.images.contents import missing_programs
@@ -56,7 +57,9 @@ def n2_transport() -> Literal["sctp", "tcp"]:
 def local_setup(runtime: RuntimeName, stack: StackName, offline: bool) -> Setup:
     """Get this machine ready for a pair, or raise with what it lacks."""
     if os.geteuid() != 0:
-        raise TestbedError("it needs root: run the command with sudo")
+        if runtime == "netns":
+            raise TestbedError("it needs root: run the command with sudo")
+        docker_command()
     images = {}
     if runtime == "compose":
         compose_command()

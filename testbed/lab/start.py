@@ -1,9 +1,13 @@
 """Start a lab, or leave nothing behind."""
 
+import os
 import secrets
 from pathlib import Path
 
 from placement import Placement, PlacementError, place
+from testbed.doctor.diagnosis import diagnosed
+from testbed.doctor.preflight import check_machine
+from testbed.doctor.subnets import check_subnets, pick_addresses, taken_subnets
 from testbed.errors import InputError, TestbedError
 from testbed.files.scenario import Scenario
 from testbed.lab import state as states
@@ -14,7 +18,7 @@ from testbed.lab.running import Lab
 from testbed.lab.state import LabState
 from testbed.lab.status import node_states
 from testbed.notices import notice
-from testbed.plan import build_plan
+from testbed.plan import LOCAL, build_plan
 from testbed.stacks import STACKS
 
 
@@ -60,9 +64,12 @@ def start_lab(
             _first_state(scenario, placement or default_placement(scenario), name, choice, fleet)
         )
         states.save(lab.state)
+        if inventory is None:
+            _preflight(lab)
         try:
             fleet.deploy(lab)
-            start_nodes(lab, lab.plan.nodes)
+            with diagnosed(lab, lab.plan.paths):
+                start_nodes(lab, lab.plan.nodes)
             lab.use_paths()
             lab.update(phase="up")
         except BaseException:
@@ -75,9 +82,18 @@ def _first_state(
     scenario: Scenario, placement: Placement, name: str, choice: Choice, fleet: Fleet
 ) -> LabState:
     layout = fleet.layout(scenario)
-    build_plan(scenario, placement, (), layout)  # bad input is reported before any image is pulled
+    # Bad input is reported before any image is pulled.
+    build_plan(scenario, placement, (), layout, pick_addresses(scenario.network, {}))
     setup = fleet.prepare(scenario, choice)
-    plan = build_plan(scenario, placement, STACKS[setup.stack].core_roles, layout)
+    taken = taken_subnets(ask_docker=setup.runtime == "compose") if layout.core == LOCAL else {}
+    addresses = pick_addresses(scenario.network, taken)
+    if (subnets := check_subnets(scenario.network, taken)).state != "ok":
+        notice(subnets.detail)
+    plan = build_plan(scenario, placement, STACKS[setup.stack].core_roles, layout, addresses)
+    machines = tuple(
+        machine.model_copy(update={"through_docker": not machine.ssh and os.geteuid() != 0})
+        for machine in fleet.machines(name, secrets.token_hex(16), plan)
+    )
     return LabState(
         name=name,
         phase="starting",
@@ -85,9 +101,21 @@ def _first_state(
         placement=placement,
         setup=setup,
         plan=plan,
-        machines=fleet.machines(name, secrets.token_hex(16), plan),
+        machines=machines,
         in_use={s.request: [path.upf for path in s.paths] for s in plan.services},
     )
+
+
+def _preflight(lab: Lab) -> None:
+    """A machine that fails this may not be able to remove a lab either, and has none to remove."""
+    (machine,) = lab.state.machines
+    try:
+        lab.agent(machine).call(check_machine, list(lab.plan.nodes), lab.state.setup)
+    except BaseException:
+        lab.close()
+        machine.release()
+        states.forget(lab.name)
+        raise
 
 
 def _still_runs(lab: Lab) -> bool:

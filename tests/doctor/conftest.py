@@ -1,0 +1,54 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from testbed.errors import TestbedError
+from testbed.runtimes.engine import compose_command, engine
+from tests.labs import require
+
+
+@pytest.fixture
+def fake(tmp_path, monkeypatch):
+    """Put a shell script first on PATH under a program's name."""
+    (folder := tmp_path / "bin").mkdir()
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+
+    def install(name, script):
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+
+    return install
+
+
+@pytest.fixture
+def cli(tmp_path, home):
+    """Run the command, behind an optional prefix, with a state folder of its own."""
+
+    def run(*words, under=()):
+        command = [*under, sys.executable, "-m", "testbed", *map(str, words)]
+        return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def root():
+    if subprocess.run(["unshare", "--net", "--mount", "true"], capture_output=True).returncode:
+        pytest.skip("making namespaces needs root")
+
+
+@pytest.fixture(scope="session")
+def docker_engine():
+    try:
+        compose_command()
+        with engine() as client:
+            yield client
+    except TestbedError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture(scope="session")
+def real_stack(root):
+    require("netns", "open5gs")

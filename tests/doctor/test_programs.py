@@ -1,0 +1,82 @@
+"""The findings about installed programs, provoked with stand-ins on PATH."""
+
+import importlib.util
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from testbed.agent.site import Site
+from testbed.doctor.libcurl import try_libcurl
+from testbed.doctor.programs import check_programs
+from testbed.stacks.open5gs import OPEN5GS_PROGRAMS, UERANSIM_PROGRAMS
+
+SITE = Site(Path("/nonexistent"), "local", "token")
+
+
+@pytest.fixture
+def installed(fake):
+    for name in OPEN5GS_PROGRAMS:
+        fake(name, "echo Open5GS v2.7.7")
+    for name in UERANSIM_PROGRAMS:
+        fake(name, "echo v3.3.0; exit 1")
+    fake("mongod", "echo db version v7.0.14")
+    return fake
+
+
+def test_a_good_installation(installed):
+    found = [(each.state, each.detail.split()[0]) for each in check_programs()]
+    assert found == [("ok", "2.7.7"), ("ok", "3.3.0"), ("ok", "7.0.14")]
+
+
+@pytest.mark.parametrize(
+    ("program", "script", "state", "words"),
+    [
+        ("open5gs-upfd", "echo Open5GS v2.6.6", "problem", "Install Open5GS 2.7.1 or later"),
+        ("open5gs-upfd", "echo Open5GS v2.10.0", "note", "mixed versions"),
+        ("nr-ue", "echo v3.2.6", "problem", "Install UERANSIM 3.3.0 or later"),
+        ("mongod", "kill -ILL $$", "problem", "and its CPU"),
+        (
+            "open5gs-amfd",
+            "echo 'error while loading shared libraries: libogscore.so.2: cannot open' >&2",
+            "problem",
+            "cannot load libogscore.so.2",
+        ),
+    ],
+)
+def test_faulty_programs(installed, program, script, state, words):
+    installed(program, script)
+    (found,) = [each for each in check_programs() if each.state != "ok"]
+    assert (found.state, words in f"{found.detail} {found.fix}") == (state, True)
+    assert not found.blocks("compose", "open5gs") and not found.blocks("netns", "builtin")
+
+
+def test_nothing_installed(monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
+    open5gs, ueransim, database = check_programs()
+    assert open5gs.blocks("netns", "open5gs") and "sudo resets PATH" in ueransim.fix
+    assert (database.state, "SecantusDB" in database.detail) == ("note", True)
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    assert check_programs()[2].blocks("netns", "open5gs")
+
+
+@pytest.mark.lab
+def test_the_libcurl_fault_by_its_symptom(root, fake):
+    fake("open5gs-nrfd", "echo NRF initialize...done; exec sleep 60")
+    fake("open5gs-ausfd", "echo 'Error in the HTTP2 framing layer (16)'; exec sleep 60")
+    found = try_libcurl(SITE)
+    assert (found.state, "bookworm-backports" in found.fix) == ("problem", True)
+
+
+@pytest.mark.lab
+def test_the_real_functions_talk(real_stack):
+    assert try_libcurl(SITE).state == "ok"
+
+
+@pytest.mark.lab
+def test_the_real_libcurl_fault(real_stack, monkeypatch):
+    if not (folder := os.environ.get("TESTBED_TEST_OLD_LIBCURL")):
+        pytest.skip("TESTBED_TEST_OLD_LIBCURL does not name a folder that holds libcurl 7.88")
+    monkeypatch.setenv("LD_LIBRARY_PATH", f"{folder}:{os.environ.get('LD_LIBRARY_PATH', '')}")
+    assert try_libcurl(SITE).state == "problem"
