@@ -10,8 +10,9 @@ from placement import Placement, PlacementError, place
 from testbed.campaigns import schedules
 from testbed.campaigns.model import MOST_PACKETS, Campaign, Outage, load_campaign
 from testbed.campaigns.replay import read_replay
-from testbed.campaigns.targets import Targets
 from testbed.errors import InputError
+from testbed.faults.model import Event
+from testbed.faults.targets import Targets
 from testbed.files.documents import beside, error_at
 from testbed.files.messages import other_file, shown, suggestion
 from testbed.files.scenario import Scenario, load_scenario
@@ -77,7 +78,7 @@ class Design:
         trials = []
         for number, (arm, repetition, probability, replicas) in enumerate(grid, 1):
             words = (
-                f"{number:03}",
+                f"t{number:03}",
                 slug(arm.name, ""),
                 "" if probability is None else f"p{probability:g}",
                 "" if replicas is None else f"paths{replicas}",
@@ -95,12 +96,12 @@ class Design:
             return schedules.Odds()
         return schedules.odds_of(fault, trial.probability, targets, trial.arm.scenario)
 
-    def events(self, trial: TrialPlan, targets: Targets) -> list[schedules.Event]:
+    def events(self, trial: TrialPlan, targets: Targets) -> list[Event]:
         fault, duration_s = self.campaign.fault, self.campaign.probe.duration_s
         if not fault:
             return []
         if fault.timeline or fault.replay:
-            return schedules.timeline_events(self.outages, fault.kind, targets, duration_s)
+            return schedules.timeline_events(fault, self.outages, targets, duration_s)
         seed = f"{self.campaign.seed}/{trial.repetition}/{trial.probability}"
         return schedules.random_events(fault, self.odds(trial, targets), duration_s, seed)
 

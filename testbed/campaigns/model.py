@@ -4,8 +4,10 @@ import shlex
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from testbed.faults.model import LONGEST_BURST, Impairment
+from testbed.faults.model import Kind as KindName
 from testbed.files.documents import check_tree
 from testbed.files.fields import (
     AnyCase,
@@ -31,10 +33,13 @@ MOST_TRIALS = 10_000
 MOST_PACKETS = 20_000_000  # in one trial, over all requests
 STAMP_BYTES = 44
 
-KindName = Literal["forwarding", "crash", "freeze", "link", "loss", "delay"]
 Kind = Annotated[KindName, AnyCase]
 Algorithm = Annotated[Literal["best", "exact", "rounding", "greedy", "no-availability"], AnyCase]
 
+_SETTINGS: dict[str, tuple[str, ...]] = {
+    "loss": ("loss", "burst"),
+    "delay": ("delay_ms", "jitter_ms"),
+}
 # Each key that chooses a schedule, with the optional keys that it heeds.
 _SCHEDULES = {
     "probability": ("slot_ms", "level", "targets"),
@@ -97,13 +102,13 @@ class Fault(FileModel):
     targets: Annotated[tuple[Name, ...], OneOrMany, NotEmpty] | None = None
     """Fail only these UPFs, hosts or zones, for `probability` and `mtbf_s`."""
     loss: Probability | None = None
-    """For the kind `loss`: the share of packets that is dropped."""
-    burst: Annotated[Positive, Field(ge=1)] | None = None
+    """For the kind `loss`: the share of packets that is dropped each way."""
+    burst: Annotated[Positive, Field(ge=1, le=LONGEST_BURST)] | None = None
     """For the kind `loss`: the mean number of packets lost in a row."""
     delay_ms: DelayMs | None = None
     """For the kind `delay`: the time that is added each way."""
     jitter_ms: DelayMs | None = None
-    """For the kind `delay`: how much that time varies."""
+    """For the kind `delay`: the standard deviation of that time."""
 
     @property
     def schedule(self) -> str:
@@ -133,13 +138,21 @@ class Fault(FileModel):
         if self.replay:
             return self
         kinds = {outage.kind or self.kind for outage in self.timeline or ()} or {self.kind}
-        for kind, keys in {"loss": ("loss", "burst"), "delay": ("delay_ms", "jitter_ms")}.items():
-            if kind in kinds and getattr(self, keys[0]) is None:
-                raise ValueError(f"the kind {kind} needs `{keys[0]}`. Add it.")
+        for kind, keys in _SETTINGS.items():
             for key in keys:
                 if kind not in kinds and getattr(self, key) is not None:
                     raise Misfit(f"this belongs to the kind {kind}. Set that, or remove it.", key)
+        for kind in kinds:
+            self.impairment(kind)
         return self
+
+    def impairment(self, kind: str) -> Impairment:
+        """A kind with its share of the settings. Raises ValueError if they do not suffice."""
+        settings = {key: getattr(self, key) for key in _SETTINGS.get(kind, ())}
+        try:
+            return Impairment.model_validate({"kind": kind, **settings})
+        except ValidationError as error:
+            raise ValueError(f"{error.errors()[0]['ctx']['error']}.") from None
 
 
 class Probe(FileModel):

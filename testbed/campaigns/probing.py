@@ -1,7 +1,7 @@
 """Probe a lab's services, from the controller's side. The two ends may be on different machines."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,10 @@ from measurements.record.model import Clock, Load
 from testbed.agent.connection import Agent
 from testbed.campaigns import ends
 from testbed.lab import Lab
+from testbed.machines.clocks import measure_clock, widened
 from testbed.plan import Service
+
+_TRIPS_TO_BEGIN = 10
 
 
 @dataclass(frozen=True)
@@ -23,27 +26,28 @@ class Logs:
     reflector: EndLog | None
 
 
-@dataclass(frozen=True)
 class Side:
-    agent: Agent
-    clock: Clock
+    """The agent at one end, and how far its machine's clock is ahead of ours."""
+
+    def __init__(self, agent: Agent, remote: bool) -> None:
+        self.agent, self._remote = agent, remote
+        self.clock = Clock()
+
+    def read_clock(self) -> Clock:
+        return measure_clock(self.agent) if self._remote else Clock()
 
 
 class Prober:
     """Each `prepare_` step may take its time. Each `begin_` step only hands over a start time."""
 
-    def __init__(self, lab: Lab, services: Sequence[Service], clocks: Mapping[str, Clock]) -> None:
+    def __init__(self, lab: Lab, services: Sequence[Service]) -> None:
         self.services = services
         with ExitStack() as agents:
             self.ue, self.dn = (
-                Side(agents.enter_context(machine.connect()), clocks.get(machine.name, Clock()))
+                Side(agents.enter_context(machine.connect()), bool(machine.ssh))
                 for machine in (lab.machine_of(services[0].ue), lab.machine_of(services[0].dn))
             )
             self._agents = agents.pop_all()
-        apart = self.ue.agent.machine != self.dn.agent.machine
-        known = all(side.agent.machine in clocks for side in (self.ue, self.dn))
-        doubt_ns = self.ue.clock.uncertainty_ns + self.dn.clock.uncertainty_ns
-        self.clock_uncertainty_ns = 0 if not apart else doubt_ns if known else None
 
     def __enter__(self) -> Self:
         return self
@@ -63,6 +67,22 @@ class Prober:
         self._open("probe", self.services)
         self.ue.agent.call(ends.load_tool, tool)
         self.dn.agent.call(ends.begin_reflecting, "probe-dn", pacing)
+        self.ue.clock = self.ue.read_clock()
+        self.dn.clock = self.ue.clock if self._together else self.dn.read_clock()
+
+    @property
+    def _together(self) -> bool:
+        return self.ue.agent.machine == self.dn.agent.machine
+
+    def start_time_ns(self, lead_ns: int) -> int:
+        """A time by which every `begin_` step will have reached its machine."""
+        trip_ns = 2 * max(self.ue.clock.uncertainty_ns, self.dn.clock.uncertainty_ns)
+        return time.time_ns() + lead_ns + _TRIPS_TO_BEGIN * trip_ns
+
+    def clock_uncertainty_ns(self) -> int:
+        """Between the two ends, with what they have drifted since the probe was prepared."""
+        sides = () if self._together else (self.ue, self.dn)
+        return sum(widened(side.clock, side.read_clock()).uncertainty_ns for side in sides)
 
     def begin_probe(self, tool: str, pacing: Pacing, start_ns: int) -> None:
         start_ns += self.ue.clock.offset_ns
@@ -88,7 +108,7 @@ class Prober:
     def probe(self, pacing: Pacing, scratch: Path, lead_ns: int) -> Logs:
         """All steps of the UDP probe, with nothing beside it."""
         self.prepare_probe("udp", pacing)
-        self.begin_probe("udp", pacing, time.time_ns() + lead_ns)
+        self.begin_probe("udp", pacing, self.start_time_ns(lead_ns))
         self.await_probe()
         return self.fetch_logs("udp", scratch)
 

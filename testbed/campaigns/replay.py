@@ -1,14 +1,12 @@
 """An earlier trial's faults.csv as a timeline to play again."""
 
 from pathlib import Path
-from typing import get_args
 
-from testbed.campaigns.model import Fault, KindName, Outage
+from testbed.campaigns.model import Fault, Outage
 from testbed.errors import InputError
+from testbed.faults.model import KINDS
 from testbed.files.messages import at, shown, suggestion
 from testbed.files.tables import read_table
-
-_NEEDS = {"loss": "loss", "delay": "delay_ms"}
 
 
 def read_replay(path: Path, fault: Fault) -> tuple[Outage, ...]:
@@ -22,10 +20,10 @@ def read_replay(path: Path, fault: Fault) -> tuple[Outage, ...]:
         cause = None
         if not target:
             cause = "target: this is empty. Name a UPF, a host or a zone."
-        elif kind not in get_args(KindName):
-            cause = f"kind: {shown(kind)} is unknown. {suggestion(kind, get_args(KindName))}"
-        elif kind in _NEEDS and getattr(fault, _NEEDS[kind]) is None:
-            cause = f"kind: {kind} needs `{_NEEDS[kind]}` in the campaign's `fault`. Add it."
+        elif kind not in KINDS:
+            cause = f"kind: {shown(kind)} is unknown. {suggestion(kind, KINDS)}"
+        elif lack := _lack(fault, kind):
+            cause = f"{lack} Correct the campaign's `fault`."
         elif state not in ("down", "up"):
             cause = f"state: {shown(state)} is neither down nor up."
         elif planned_ns is None or not 0 <= planned_ns < 1e15:
@@ -40,6 +38,14 @@ def read_replay(path: Path, fault: Fault) -> tuple[Outage, ...]:
         elif (start_ns := since.pop((target, kind), at_ns)) < at_ns:
             outages.append(_outage(target, kind, start_ns, (at_ns - start_ns) / 1e9))
     return (*outages, *(_outage(*key, start_ns, None) for key, start_ns in since.items()))
+
+
+def _lack(fault: Fault, kind: str) -> str:
+    try:
+        fault.impairment(kind)
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 def _outage(target: str, kind: str, start_ns: float, for_s: float | None) -> Outage:

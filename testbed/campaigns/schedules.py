@@ -9,20 +9,13 @@ import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from testbed.campaigns.model import Fault, Outage
-from testbed.campaigns.targets import Targets
+from testbed.faults.model import Event
+from testbed.faults.targets import Targets
 from testbed.files.scenario import Scenario
 
 Span = tuple[int, int]
-
-
-class Event(NamedTuple):
-    at_ns: int
-    target: str
-    kind: str
-    state: str
 
 
 @dataclass(frozen=True)
@@ -86,7 +79,8 @@ def draw_count(odds: Odds, duration_s: float) -> float:
 
 
 def random_events(fault: Fault, odds: Odds, duration_s: float, seed: str) -> list[Event]:
-    end_ns, spans = round(duration_s * 1e9), {}
+    end_ns = round(duration_s * 1e9)
+    spans: dict[tuple[str, str], list[Span]] = {}
     for target, share in odds.down.items():
         draw = random.Random(f"{seed}/{target}")  # only .random() is the same in every Python
         if fault.mtbf_s and fault.mttr_s:
@@ -94,18 +88,18 @@ def random_events(fault: Fault, odds: Odds, duration_s: float, seed: str) -> lis
         else:
             found = _slots(draw, share, round(fault.slot_ms * 1e6), end_ns)
         spans[target, fault.kind] = list(found)
-    return _events(spans, end_ns)
+    return _events(fault, spans, end_ns)
 
 
 def timeline_events(
-    outages: Iterable[Outage], kind: str, targets: Targets, duration_s: float
+    fault: Fault, outages: Iterable[Outage], targets: Targets, duration_s: float
 ) -> list[Event]:
     spans: dict[tuple[str, str], list[Span]] = defaultdict(list)
     for outage in outages:
         start_ns = round(outage.at_s * 1e9)
         end_ns = start_ns + round((outage.for_s or duration_s) * 1e9)
-        spans[targets.resolve(outage.target), outage.kind or kind].append((start_ns, end_ns))
-    return _events(spans, round(duration_s * 1e9))
+        spans[targets.resolve(outage.target), outage.kind or fault.kind].append((start_ns, end_ns))
+    return _events(fault, spans, round(duration_s * 1e9))
 
 
 def _slots(draw: random.Random, share: float, slot_ns: int, end_ns: int) -> Iterator[Span]:
@@ -122,7 +116,7 @@ def _renewals(draw: random.Random, mtbf_ns: float, mttr_ns: float, end_ns: int) 
         at, down = at + length, not down
 
 
-def _events(spans: Mapping[tuple[str, str], list[Span]], end_ns: int) -> list[Event]:
+def _events(fault: Fault, spans: Mapping[tuple[str, str], list[Span]], end_ns: int) -> list[Event]:
     """Spans that touch or overlap become one. What is down at the end is left down."""
     events = []
     for (target, kind), found in spans.items():
@@ -132,7 +126,9 @@ def _events(spans: Mapping[tuple[str, str], list[Span]], end_ns: int) -> list[Ev
                 merged[-1][1] = max(merged[-1][1], end)
             else:
                 merged.append([start, end])
+        impairment = fault.impairment(kind)
         for start, end in merged:
-            events.append(Event(start, target, kind, "down"))
-            events.append(Event(end, target, kind, "up"))
-    return sorted(event for event in events if event.at_ns < end_ns)
+            events.append(Event(start, target, impairment, "down"))
+            events.append(Event(end, target, impairment, "up"))
+    due = [event for event in events if event.at_ns < end_ns]
+    return sorted(due, key=lambda event: (event.at_ns, event.target))

@@ -12,8 +12,8 @@ from testbed.campaigns.commands import filled
 from testbed.campaigns.design import check_campaign, load_design, place_arms
 from testbed.campaigns.model import Campaign, load_campaign
 from testbed.campaigns.schedules import all_down, scenario_odds
-from testbed.campaigns.targets import Targets
 from testbed.errors import InputError
+from testbed.faults.targets import Targets
 from testbed.plan import build_plan
 
 ZONED = {
@@ -32,7 +32,9 @@ def laid_out(path):
 
 
 def events_of(path):
-    return [events for _, _, events in laid_out(path)]
+    return [
+        [e._replace(impairment=e.impairment.kind) for e in events] for *_, events in laid_out(path)
+    ]
 
 
 def is_down(events, target, duration_s):
@@ -100,7 +102,7 @@ def test_a_fault_log_replays_to_the_nanosecond(campaign, tmp_path):
     hosts = [{"name": "=east"}, {"name": "西"}]
     fault = {"kind": "link", "mtbf_s": 0.2, "mttr_s": 0.1, "level": "host"}
     [events] = events_of(campaign(hosts, fault=fault))
-    log = [Switch(e.target, e.kind, e.state, e.at_ns, e.at_ns + 777) for e in events]
+    log = [Switch(e.target, e.impairment, e.state, e.at_ns, e.at_ns + 777) for e in events]
     write_faults(tmp_path / "faults.csv", log)
     assert events and events_of(campaign(hosts, fault={"replay": "faults.csv"})) == [events]
 
@@ -110,7 +112,7 @@ def test_a_fault_log_replays_to_the_nanosecond(campaign, tmp_path):
     [
         ("east,crash,sideways,0", "neither down nor up"),
         ("east,crahs,down,0", "crash"),
-        ("east,loss,down,0", "needs `loss`"),
+        ("east,loss,down,0", "needs loss"),
         ("east,crash,down,-5", "planned_ns"),
         ("south,crash,down,0", "no UPF, host or zone"),
     ],
@@ -173,7 +175,8 @@ def test_a_host_and_a_zone_may_share_a_name(campaign):
         ({"fault": {"scale": 500}}, "makes a failure certain"),
         ({"fault": {"probability": 0.1, "level": "zone"}}, "no host .* is in a zone"),
         ({"fault": {"probability": 0.1, "targets": ["eats"]}}, "east"),
-        ({"fault": {"probability": 0.1, "kind": "loss"}}, "needs `loss`"),
+        ({"fault": {"probability": 0.1, "kind": "loss"}}, "needs loss"),
+        ({"fault": {"probability": 1, "kind": "loss", "loss": 0.9, "burst": 2}}, "needs burst 9"),
         ({"fault": {"probability": 0.1, "delay_ms": 3}}, "belongs to the kind delay"),
         ({"fault": {"timeline": [{"target": "east", "at_s": 9}]}}, "ends at 5 s"),
         ({"fault": {"replay": "nowhere.csv"}}, "no file"),

@@ -1,0 +1,54 @@
+"""What `run` leaves the user with: the figures, the page, and the results in brief."""
+
+from collections import Counter
+from pathlib import Path
+
+from rich.cells import cell_len
+
+from measurements.report.overview import overview, warnings
+from measurements.report.page import write_report
+from measurements.results import Results
+from measurements.series import split, stacks
+from testbed.files.outputs import hand_over
+from testbed.notices import notice
+
+_COLUMNS = (
+    *("Series", "p", "Sent", "Lost", "Duplicates", "Delivery", "Theory"),
+    *("p50 ms", "p99 ms", "Longest outage ms"),
+)
+_MOST_LINES = 8
+
+
+def report(results: Results, folder: Path) -> None:
+    try:
+        written = write_report([results], folder)
+    finally:
+        hand_over(folder)
+    table = overview(split([results])).filter(_COLUMNS)
+    rows = [list(table.columns), *table.to_numpy().tolist()]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for name, *figures in rows:
+        cells = [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
+        print("  ".join([name + " " * (widths[0] - cell_len(name)), *cells]))
+    print(f"{stacks([results])}.")
+    _print_verdicts(results)
+    for path in (folder / "summary.csv", *written):
+        print(path)
+    found = warnings(results)
+    for text in found[:_MOST_LINES]:
+        notice(f"warning: {text}")
+    if len(found) > _MOST_LINES:
+        notice(f"warning: and {len(found) - _MOST_LINES} more; see summary.csv and paths.csv")
+
+
+def _print_verdicts(results: Results) -> None:
+    for group in dict.fromkeys(verdict.group for verdict in results.verdicts):
+        verdicts = [verdict for verdict in results.verdicts if verdict.group == group]
+        counts = Counter(verdict.verdict for verdict in verdicts)
+        tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
+        print(f"Verdicts{f' for {group}' if group else ''}: {tally}")
+        for each in [verdict for verdict in verdicts if verdict.verdict != "met"][:_MOST_LINES]:
+            print(
+                f"  {each.request} {each.verdict}: measured {each.measured:.4f}, "
+                f"needs {each.required_at_scale:.4f} at this scale; {each.reason}"
+            )

@@ -1,0 +1,140 @@
+"""Write down what a run set up, and what each trial saw."""
+
+import os
+import platform
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from measurements.record import folder as layout
+from measurements.record.faults import write_faults
+from measurements.record.model import (
+    ArmRecord,
+    PathRecord,
+    Promise,
+    RequestRecord,
+    Run,
+    Trial,
+)
+from measurements.record.packets import End, join, write_packets
+from placement import Placement
+from testbed.campaigns.design import Design, TrialPlan
+from testbed.campaigns.schedules import all_down, scenario_odds
+from testbed.campaigns.trial import Bench, Observed
+from testbed.faults.targets import Targets
+from testbed.lab import Lab
+from testbed.machines.clocks import measure_clocks
+
+# The schedule's long-run share is the delivery only for kinds that cut a path and give it back.
+_CLEAN_CUTS = ("forwarding", "link")
+
+
+def describe_run(design: Design, placements: Mapping[str, Placement], lab: Lab) -> Run:
+    arms = tuple(
+        ArmRecord(
+            name=arm.name,
+            scenario=arm.scenario.model_dump(mode="json", exclude_none=True),
+            placement=asdict(placements[arm.name]),
+        )
+        for arm in design.arms
+    )
+    return Run(
+        name=design.campaign.name,
+        status="running",
+        started=datetime.now(UTC).isoformat(timespec="seconds"),
+        seed=design.campaign.seed,
+        runtime=lab.state.setup.runtime,
+        stack=lab.state.setup.stack,
+        versions=lab.versions() | {"python": platform.python_version()},
+        machine={"processor": _processor(), "cores": str(len(os.sched_getaffinity(0)))},
+        clocks=measure_clocks(lab),
+        campaign=design.campaign.model_dump(mode="json", exclude_none=True),
+        scenario=arms[0].scenario,
+        placement=arms[0].placement,
+        arms=arms,
+        trials=tuple(trial.name for trial in design.trials),
+        fingerprint=design.fingerprint,
+    )
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        if model := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.M):
+            return model[1]
+    return platform.machine()
+
+
+def write_trial(folder: Path, bench: Bench, trial: TrialPlan, seen: Observed) -> None:
+    prober, logs = bench.prober, seen.logs
+    packets = {
+        service.request: join(
+            End(logs.sender, flow, seen.start_ns + prober.ue.clock.offset_ns),
+            logs.reflector and End(logs.reflector, flow, seen.start_ns + prober.dn.clock.offset_ns),
+            seen.pacing.timeout_ns,
+        )
+        for flow, service in enumerate(bench.services)
+    }
+    write_packets(folder / layout.PACKETS, packets)
+    write_faults(folder / layout.FAULTS, seen.switches)
+    fault = bench.design.campaign.fault
+    record = Trial(
+        name=trial.name,
+        arm=trial.arm.name,
+        replicas=trial.replicas,
+        fault="+".join(bench.design.kinds) or "none",
+        schedule=fault.schedule.removesuffix("_s") if fault else "none",
+        failure_probability=trial.probability,
+        repetition=trial.repetition,
+        started_ns=seen.start_ns,
+        memory_ns=bench.design.odds(trial, bench.targets).memory_ns,
+        loss=fault.loss if fault else None,
+        probe=seen.probe,
+        requests=tuple(_requests(bench, trial, seen)),
+        repairs=tuple(seen.repairs.done),
+    )
+    (folder / layout.TRIAL).write_text(record.model_dump_json(indent=1), encoding="utf-8")
+
+
+def _requests(bench: Bench, trial: TrialPlan, seen: Observed) -> list[RequestRecord]:
+    fault, scenario = bench.design.campaign.fault, trial.arm.scenario
+    targets, odds = Targets(bench.lab.plan), bench.design.odds(trial, bench.targets)
+    scale = fault.scale if fault else None
+    unscaled = scenario_odds(bench.targets, scenario, 1)
+    wanted = {request.name: request.availability for request in scenario.requests}
+    foreseeable = scale or (odds.down and fault and fault.kind in _CLEAN_CUTS)
+    records = []
+    for flow, service in enumerate(bench.services):
+        name = service.request
+        first = [targets.of(path) for path in seen.paths[name]]
+        joined = [(path, None) for path in seen.paths[name]] + seen.repairs.added.get(name, [])
+        paths = tuple(
+            PathRecord(
+                host=path.host,
+                upf=path.upf,
+                targets=targets.of(path),
+                since_ns=since_ns,
+                counters=seen.counters.get((name, path.upf)),
+            )
+            for path, since_ns in joined
+        )
+        predicted = 1 - all_down(first, unscaled)
+        promise = Promise(target=wanted[name], predicted=predicted, scale=scale) if scale else None
+        records.append(
+            RequestRecord(
+                name=name,
+                paths=paths,
+                sent=int(np.count_nonzero(seen.logs.sender.departed_ns[flow])),
+                phase_ns=seen.pacing.phase_ns(flow, len(bench.services)),
+                theory=1 - all_down(first, odds.down) if foreseeable else None,
+                promise=promise,
+                load=seen.loads.get(name),
+                clock_uncertainty_ns=seen.clock_uncertainty_ns,
+                problems=tuple(seen.problems[name]),
+            )
+        )
+    return records

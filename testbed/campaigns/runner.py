@@ -1,0 +1,188 @@
+"""Run a campaign: a lab for each arm, one trial after another, and results that survive a crash."""
+
+import os
+import re
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from measurements.analysis import Analysis, analyse
+from measurements.record.folder import RUN, adding_trial, finished_trials, read_run, read_trial
+from measurements.record.model import RecordError, Run
+from measurements.results import Results, collect, write_tables
+from placement import Placement
+from testbed.campaigns import ownership
+from testbed.campaigns.design import Design, TrialPlan, Variant, place_arms
+from testbed.campaigns.progress import Progress
+from testbed.campaigns.recording import describe_run, write_trial
+from testbed.campaigns.trial import Bench
+from testbed.errors import InputError, TestbedError
+from testbed.files.outputs import claim_folder, hand_over, write_atomically
+from testbed.lab import Choice, Lab, start_lab
+from testbed.notices import notice
+
+_RADIO_FAILURE = re.compile("radio link failure", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Where:
+    """Where a campaign's labs run."""
+
+    choice: Choice = Choice()  # noqa: RUF009 - it is frozen
+    inventory: Path | None = None
+    name: str | None = None
+
+
+class _VoidTrial(TestbedError):
+    """The lab broke in a way that no fault of the trial called for."""
+
+
+def run_campaign(
+    design: Design, folder: Path, where: Where | None = None, resume: bool = False
+) -> Results:
+    """Run the trials that `folder` lacks, and write its tables. No lab or fault is left behind."""
+    where = where or Where()
+    where.choice.pairs()
+    resumed = _resumed(design, folder, where.choice) if resume and (folder / RUN).exists() else None
+    placements = _stored_placements(resumed) if resumed else place_arms(design)
+    is_new = not folder.exists()
+    advice = "pass --resume" if (folder / RUN).exists() else "empty it"
+    claim_folder(folder, overwrite=resumed is not None, advice=advice)
+    try:
+        with ownership.exclusively(folder, os.O_RDONLY, f"another run is writing to {folder}."):
+            return _Runner(design, folder, where, placements, resumed).finish()
+    except RecordError as error:
+        raise InputError(f"{error} Remove that trial's folder, and pass --resume.") from None
+    finally:
+        hand_over(folder)
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()  # only if nothing got as far as being written
+
+
+def _resumed(design: Design, folder: Path, choice: Choice) -> Run:
+    try:
+        run = read_run(folder)
+    except RecordError as error:
+        raise InputError(str(error)) from None
+    if run.fingerprint != design.fingerprint:
+        raise InputError(
+            f"{folder} holds results of another campaign, or of {design.path} before it or its "
+            "scenario was changed. Restore the files, or choose another folder."
+        )
+    if (run.runtime, run.stack) not in choice.pairs():
+        raise InputError(
+            f"{folder} was begun with --runtime {run.runtime} --stack {run.stack}. "
+            "Resume with those, or choose another folder."
+        )
+    return run
+
+
+def _stored_placements(run: Run) -> dict[str, Placement]:
+    return {arm.name: TypeAdapter(Placement).validate_python(arm.placement) for arm in run.arms}
+
+
+class _Runner:
+    def __init__(
+        self,
+        design: Design,
+        folder: Path,
+        where: Where,
+        placements: dict[str, Placement],
+        run: Run | None,
+    ) -> None:
+        self.design, self.folder, self.where, self.placements = design, folder, where, placements
+        self.run = run
+        self.name = where.name or f"{design.campaign.name}-run"
+        self.analyses: dict[str, Analysis] = {
+            name: analyse(read_trial(folder, name))
+            for name in (finished_trials(folder, run) if run else ())
+        }
+        self._lab_held = ExitStack()
+        self._ready: tuple[Variant, Bench] | None = None
+
+    def finish(self) -> Results:
+        left = [trial for trial in self.design.trials if trial.name not in self.analyses]
+        if self.analyses:
+            notice(f"{len(self.analyses)} trials are already done, {len(left)} to go")
+        try:
+            with ownership.lab_name(self.name) as own, self._lab_held:
+                self._run_all(left, own)
+        except BaseException as error:
+            if self.run:
+                with suppress(OSError):  # a full disk must not hide the first error
+                    self._store("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+                    write_tables(self._results(), self.folder)
+                notice(
+                    f"{len(self.analyses)} of {len(self.run.trials)} trials are kept in "
+                    f"{self.folder}. Add --resume to run the rest."
+                )
+            raise
+        write_tables(self._results(), self.folder)
+        self._store("complete")
+        return self._results()
+
+    def _run_all(self, left: list[TrialPlan], own: Callable[[Lab], None]) -> None:
+        done, duration_s = len(self.analyses), self.design.campaign.probe.duration_s
+        with Progress(done + len(left), done, duration_s) as progress:
+            for trial in left:
+                try:
+                    self._run_one(trial, own, progress)
+                except _VoidTrial as error:
+                    notice(f"{error} Running it again on a fresh lab.")
+                    self._run_one(trial, own, progress)
+                self.analyses[trial.name] = analyse(read_trial(self.folder, trial.name))
+                progress.finish(self.analyses[trial.name])
+
+    def _run_one(self, trial: TrialPlan, own: Callable[[Lab], None], progress: Progress) -> None:
+        bench = self._bench_for(trial.arm, own)
+        progress.begin(trial)
+        with adding_trial(self.folder, trial.name) as draft:
+            seen = bench.observe(trial, draft)
+            silent = bench.lab.silent_paths()
+            if silent or seen.repairs.done:
+                # A fresh lab is up sooner than a core restores the sessions of a crashed UPF.
+                self._ready = None
+            for ue in {path.ue for path in silent}:
+                if _RADIO_FAILURE.search(bench.lab.logs(ue)):
+                    raise _VoidTrial(
+                        f"Trial {trial.name} is void: {ue} lost its radio link, "
+                        "as happens on an overloaded machine."
+                    )
+            write_trial(draft, bench, trial, seen)
+
+    def _bench_for(self, arm: Variant, own: Callable[[Lab], None]) -> Bench:
+        if self._ready and self._ready[0] is arm:
+            return self._ready[1]
+        self._lab_held.close()
+        choice = self.where.choice
+        if self.run:
+            choice = replace(choice, runtime=self.run.runtime, stack=self.run.stack)
+        lab = start_lab(
+            arm.scenario,
+            self.placements[arm.name],
+            name=self.name,
+            choice=choice,
+            inventory=self.where.inventory,
+        )
+        self._lab_held.callback(lab.down)
+        own(lab)
+        bench = Bench(self.design, lab)
+        self._lab_held.callback(bench.close)
+        self.run = self.run or describe_run(self.design, self.placements, lab)
+        self._store("running")
+        self._ready = arm, bench
+        return bench
+
+    def _store(self, status: str) -> None:
+        assert self.run
+        self.run = self.run.model_copy(update={"status": status})
+        write_atomically(self.folder / RUN, self.run.model_dump_json(indent=1))
+
+    def _results(self) -> Results:
+        assert self.run
+        done = [self.analyses[name] for name in self.run.trials if name in self.analyses]
+        return collect(self.run, done)

@@ -1,0 +1,187 @@
+"""One trial on a running lab: a baseline, then the probe under faults, then the record."""
+
+import secrets
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from measurements.probes.session import Pacing
+from measurements.record.faults import Switch
+from measurements.record.model import Counters, Load, ProbeRecord
+from testbed.campaigns import commands
+from testbed.campaigns.design import Design, TrialPlan
+from testbed.campaigns.probing import Logs, Prober
+from testbed.campaigns.repairing import Repairing, Repairs
+from testbed.faults.player import Player
+from testbed.faults.targets import Targets
+from testbed.lab import Lab
+from testbed.machines.clocks import measure_clocks
+from testbed.plan import Path as LabPath
+from testbed.plan import Plan
+
+_LEAD_NS = 60_000_000
+_BASELINE_S, _BASELINE_PACKETS_PER_S, _BASELINE_LEAST_PACKETS = 0.05, 1000, 5
+_LEAST_TIMEOUT_MS = 250
+_CLOCK_STEP_NS = 5_000_000
+
+PathKey = tuple[str, str]
+"""A request and a UPF."""
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Everything that a trial saw, before it is written down."""
+
+    start_ns: int
+    probe: ProbeRecord
+    pacing: Pacing
+    paths: dict[str, list[LabPath]]
+    logs: Logs
+    switches: list[Switch]
+    counters: dict[PathKey, Counters]
+    problems: dict[str, list[str]]
+    clock_uncertainty_ns: int
+    loads: dict[str, Load]
+    repairs: Repairs
+
+
+class Bench:
+    """A lab with its probes and its fault player in place, ready for one trial after another."""
+
+    def __init__(self, design: Design, lab: Lab) -> None:
+        self.design, self.lab = design, lab
+        self.targets = Targets(lab.plan)
+        self.services = design.probed(lab.plan)
+        self._offsets_ns = {machine.name: 0 for machine in lab.state.machines}
+        with ExitStack() as held:
+            self.prober = held.enter_context(Prober(lab, self.services))
+            self.player = held.enter_context(Player(lab, self._offsets_ns))
+            self._held = held.pop_all()
+
+    def close(self) -> None:
+        self._held.close()
+
+    def observe(self, trial: TrialPlan, folder: Path) -> Observed:
+        """Run a trial. What its programs print goes into `folder`."""
+        lab, prober = self.lab, self.prober
+        probe, pacing = probe_settings(self.design, lab.plan)
+        lab.use_paths(trial.replicas)
+        paths = {s.request: lab.paths_in_use(s)[: trial.replicas] for s in self.services}
+        problems = self._baseline(pacing, paths, folder)
+        if any(problems.values()):  # the first packets may have waited for ARP
+            problems = self._baseline(pacing, paths, folder)
+        programs = commands.Commands(self.design, prober)
+        rates = self._load_rates(trial)
+        prober.prepare_probe(probe.tool, pacing)
+        programs.prepare()
+        if rates:
+            prober.prepare_load(lab.plan.services)
+        self.player.prepare(self.design.events(trial, self.targets))
+        self._offsets_ns |= {name: clock.offset_ns for name, clock in measure_clocks(lab).items()}
+        before = self._counters()
+
+        start_ns, skew_ns = prober.start_time_ns(_LEAD_NS), time.time_ns() - time.monotonic_ns()
+        self.player.start(start_ns)
+        prober.begin_probe(probe.tool, pacing, start_ns)
+        if rates:
+            prober.begin_load(rates, start_ns, probe.duration_s)
+        programs.begin(start_ns)
+        with Repairing(lab, start_ns, trial.arm.repair) as repairing:
+            prober.await_probe()
+        loads = prober.finish_load(rates) if rates else []
+        switches = [
+            Switch(a.target, a.kind, a.state, a.planned_ns, a.applied_ns)
+            for a in self.player.finish()
+        ]
+        if abs(time.time_ns() - time.monotonic_ns() - skew_ns) > _CLOCK_STEP_NS:
+            for found in problems.values():
+                found.append("the system's clock was set during the trial")
+
+        for request, problem in programs.finish(folder).items():
+            problems[request].append(problem)
+        return Observed(
+            start_ns=start_ns,
+            probe=probe,
+            pacing=pacing,
+            paths=paths,
+            counters=_since(before, self._counters()),
+            logs=prober.fetch_logs(probe.tool, folder),
+            clock_uncertainty_ns=prober.clock_uncertainty_ns(),
+            switches=switches,
+            problems=problems,
+            loads=dict(zip((s.request for s in lab.plan.services), loads, strict=False)),
+            repairs=repairing.repairs,
+        )
+
+    def _baseline(
+        self, pacing: Pacing, paths: Mapping[str, Sequence[LabPath]], scratch: Path
+    ) -> dict[str, list[str]]:
+        """A moment of probing without faults. Counters find a dead path that a live one hides."""
+        rate_hz = _BASELINE_PACKETS_PER_S / len(self.services)
+        count = max(round(rate_hz * _BASELINE_S), _BASELINE_LEAST_PACKETS)
+        brief = replace(pacing, rate_hz=rate_hz, count=count, size_bytes=min(pacing.size_bytes, 64))
+        before = self._counters()
+        log = self.prober.probe(brief, scratch, _LEAD_NS // 4).sender
+        carried = _since(before, self._counters())
+        problems = {}
+        for flow, service in enumerate(self.services):
+            sent, answered = (log.departed_ns[flow] > 0).sum(), (log.copies[flow] > 0).sum()
+            found = problems[service.request] = [
+                f"the path through {path.host} was dead before any fault"
+                for path in paths[service.request]
+                for seen in [carried[service.request, path.upf]]
+                if min(seen.uplink_packets, seen.downlink_packets) < sent / 2
+            ]
+            if answered < sent or not sent:
+                found.append(f"only {answered} of {count} packets were answered before any fault")
+        return problems
+
+    def _load_rates(self, trial: TrialPlan) -> list[tuple[float, float]]:
+        share, declared = (
+            self.design.campaign.load,
+            {r.name: r for r in trial.arm.scenario.requests},
+        )
+        requests = [declared[service.request] for service in self.lab.plan.services]
+        return [(share * r.uplink_mbps, share * r.downlink_mbps) for r in requests if share]
+
+    def _counters(self) -> dict[PathKey, Counters]:
+        return {
+            (path.request, path.upf): Counters(
+                uplink_packets=path.uplink.packets,
+                downlink_packets=path.downlink.packets,
+                uplink_bytes=path.uplink.bytes,
+                downlink_bytes=path.downlink.bytes,
+            )
+            for path in self.lab.path_counters()
+        }
+
+
+def _since(
+    before: Mapping[PathKey, Counters], after: Mapping[PathKey, Counters]
+) -> dict[PathKey, Counters]:
+    return {
+        key: Counters(**{name: count - getattr(before.get(key), name, 0) for name, count in now})
+        for key, now in after.items()
+    }
+
+
+def probe_settings(design: Design, plan: Plan) -> tuple[ProbeRecord, Pacing]:
+    probe, fault = design.campaign.probe, design.campaign.fault
+    one_way_ms = max(host.delay_ms + 4 * host.jitter_ms for host in plan.hosts)
+    if fault:
+        one_way_ms += (fault.delay_ms or 0) + 4 * (fault.jitter_ms or 0)
+    record = ProbeRecord(
+        **probe.model_dump(include={"tool", "rate_hz", "duration_s", "size_bytes", "deadline_ms"}),
+        retry_ms=probe.retry_ms or probe.deadline_ms,
+        timeout_ms=probe.timeout_ms or max(_LEAST_TIMEOUT_MS + 2 * one_way_ms, probe.deadline_ms),
+    )
+    return record, Pacing(
+        rate_hz=probe.rate_hz,
+        count=probe.count,
+        size_bytes=probe.size_bytes,
+        timeout_ns=round(record.timeout_ms * 1e6),
+        session_id=1 + secrets.randbelow(65535),
+        linger_ns=round((5 + 2 * one_way_ms) * 1e6),
+    )

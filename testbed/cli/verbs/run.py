@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.cli import options
+
+_EXIT_CODES = {None: 0, "met": 0, "missed": 3, "inconclusive": 4}
+
+
+def command(
+    campaign: Annotated[Path, typer.Argument(help="A campaign file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The results folder. Default: a new one in results/."),
+    ] = None,
+    runtime: options.RuntimeOption = "auto",
+    stack: options.StackOption = "auto",
+    inventory: options.Inventory = None,
+    name: Annotated[
+        str | None, typer.Option(help="The lab's name. Default: the campaign's, with -run.")
+    ] = None,
+    offline: options.Offline = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Keep the finished trials, and run the rest.")
+    ] = False,
+) -> None:
+    """Bring a lab up, measure it under faults, report, and clean up."""
+    from measurements.verdicts import overall
+    from testbed.campaigns.design import load_design
+    from testbed.campaigns.folders import default_folder
+    from testbed.campaigns.outcome import report
+    from testbed.campaigns.runner import Where, run_campaign
+    from testbed.lab import Choice
+
+    design = load_design(campaign)
+    folder = out or default_folder(design.campaign.name, resume)
+    where = Where(Choice(runtime, stack, offline), inventory, name)
+    results = run_campaign(design, folder, where, resume)
+    report(results, folder)
+    raise typer.Exit(_EXIT_CODES[overall(results.verdicts)])
