@@ -1,0 +1,67 @@
+"""Netlink requests that are encoded ahead of time.
+
+pyroute2 takes about a millisecond to build and send one, and a slot's boundary can hold dozens.
+Sending the finished bytes takes some tens of microseconds.
+"""
+
+import errno
+import os
+import socket
+import struct
+from typing import Any
+
+from pyroute2.netlink import NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST
+from pyroute2.netlink.rtnl import RTM_DELRULE, RTM_NEWRULE, RTM_SETLINK
+from pyroute2.netlink.rtnl.fibmsg import fibmsg
+
+from testbed.agent.site import Site
+from testbed.errors import TestbedError
+
+TO_TABLE, GOTO, NOTHING, BLACKHOLE = 1, 2, 3, 6
+"""What a routing rule does."""
+
+_ALREADY_SO = (errno.EEXIST, errno.ENOENT)
+_NESTED_PORT_SETTINGS, _PORT_STATE = 0x8000 | 12, 1
+_DISABLED, _FORWARDING = 0, 3
+
+
+class Channel:
+    """A routing socket in one node."""
+
+    def __init__(self, site: Site, node: str) -> None:
+        self._node = node
+        with site.inside(node):
+            self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+
+    def send(self, request: bytes) -> None:
+        """The change is in force when this returns. Repeating it is harmless."""
+        self._socket.send(request)
+        number = -struct.unpack_from("i", self._socket.recv(4096), 16)[0]
+        if number and number not in _ALREADY_SO:
+            raise TestbedError(
+                f"the kernel refused a fault in node {self._node}: {os.strerror(number)}. "
+                "`testbed doctor` shows what this kernel lacks."
+            )
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def rule(present: bool, priority: int, action: int, src_len: int = 0, **match: Any) -> bytes:
+    """Add or delete a routing rule. `match` holds its FRA_ attributes, in lower case."""
+    message = fibmsg()
+    message.update(family=socket.AF_INET, action=action, src_len=src_len)
+    attributes = {"priority": priority, **match}
+    message["attrs"] = [(f"FRA_{name.upper()}", value) for name, value in attributes.items()]
+    message["header"]["type"] = RTM_NEWRULE if present else RTM_DELRULE
+    message["header"]["flags"] = NLM_F_REQUEST | NLM_F_ACK | present * (NLM_F_CREATE | NLM_F_EXCL)
+    message.encode()
+    return bytes(message.data)
+
+
+def port_state(index: int, enabled: bool) -> bytes:
+    """Enable or disable a bridge's port."""
+    state = struct.pack("HHB3x", 5, _PORT_STATE, _FORWARDING if enabled else _DISABLED)
+    body = struct.pack("BxHiIIHH", socket.AF_BRIDGE, 0, index, 0, 0, 12, _NESTED_PORT_SETTINGS)
+    size = 16 + len(body) + len(state)
+    return struct.pack("IHHII", size, RTM_SETLINK, NLM_F_REQUEST | NLM_F_ACK, 0, 0) + body + state

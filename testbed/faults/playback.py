@@ -1,0 +1,155 @@
+"""The agent's half of the player: apply a schedule by this machine's clock."""
+
+import gc
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from testbed.agent.protocol import operation
+from testbed.agent.site import Site
+from testbed.errors import TestbedError
+from testbed.faults import detours
+from testbed.faults.detours import Detour
+from testbed.faults.effects import RETRY_S, Effect, Effects, settle
+from testbed.faults.model import Impairment
+from testbed.network.buffers import widen_buffers
+
+_PRIORITY = 20  # above the delay lines'
+_RETRY_NS = round(RETRY_S * 1e9)
+
+
+class Cause(BaseModel):
+    """One target with one impairment, as far as it concerns this machine."""
+
+    upfs: list[str]
+    impairment: Impairment
+
+
+class Step(NamedTuple):
+    at_ns: int
+    cause: int
+    down: bool
+
+
+class _Playback:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.maker = Effects(site, standing=False)
+        if not self.maker.holds.become_player():
+            self.maker.close()
+            raise TestbedError("another campaign is playing faults in this lab. Wait for its end.")
+        self.effects: dict[tuple[str, Impairment], Effect] = {}
+        self.detours: list[Detour] = []
+        self.numbers: dict[Impairment, int] = {}
+        self.steps: list[Step] = []
+        self.effects_of: list[list[Effect]] = []
+        self.causes_of: dict[Effect, set[int]] = {}
+        """For each effect that has been touched, the causes that are down."""
+
+    def load(self, causes: list[Cause], steps: list[Step]) -> None:
+        self.undo()
+        nodes, new = {node.name: node for node in self.site.nodes}, []
+        for cause in causes:
+            impairment = cause.impairment
+            for upf in (nodes[n] for n in cause.upfs if (n, impairment) not in self.effects):
+                if impairment.kind in detours.KINDS:
+                    unused = detours.PLAYED_NUMBERS[len(self.numbers)]
+                    new.append(Detour(upf, self.numbers.setdefault(impairment, unused), impairment))
+                    effect = detours.entrance(self.maker, upf, new[-1].number)
+                else:
+                    effect = self.maker.outage(upf, impairment.kind)
+                self.effects[upf.name, impairment] = effect
+        self.detours += new
+        detours.build(self.maker, new)
+        crashing = {upf for c in causes if c.impairment.kind == "crash" for upf in c.upfs}
+        widen_buffers(self.site, list(crashing))  # those that an earlier schedule restarted
+        self.steps = steps
+        self.effects_of = [[self.effects[upf, c.impairment] for upf in c.upfs] for c in causes]
+
+    def play(self, start_ns: int) -> list[int]:
+        applied_ns = [0] * len(self.steps)
+        early: dict[Effect, list[int]] = {}  # with the steps that wait for each
+
+        def switch(effect: Effect, waiting: list[int]) -> None:
+            if not effect.switch(bool(self.causes_of[effect])):
+                early[effect] = waiting
+            for number in waiting:
+                applied_ns[number] = time.time_ns() - start_ns
+
+        def pause(until_ns: int) -> None:
+            for effect in list(early):
+                switch(effect, early.pop(effect))
+            left_ns = until_ns - time.time_ns()
+            if self.site.stopping.wait((min(left_ns, _RETRY_NS) if early else left_ns) / 1e9):
+                raise TestbedError("the faults were stopped before their end")
+
+        for number, (at_ns, cause, down) in enumerate(self.steps):
+            while time.time_ns() < start_ns + at_ns:
+                pause(start_ns + at_ns)
+            for effect in self.effects_of[cause]:
+                causes = self.causes_of.setdefault(effect, set())
+                (causes.add if down else causes.discard)(cause)
+                early.pop(effect, None)  # overtaken by this step
+                switch(effect, [number])
+        while early:
+            pause(time.time_ns() + _RETRY_NS)
+        return applied_ns
+
+    def undo(self) -> None:
+        touched, self.causes_of = self.causes_of, {}
+        settle((effect, False) for effect in touched)
+
+    def close(self) -> None:
+        try:
+            self.undo()
+        finally:
+            for upf, number, _ in self.detours:
+                if self.site.supervisor(upf.name):
+                    detours.remove(self.maker, upf, number)
+            self.maker.close()
+
+
+@contextmanager
+def _punctual() -> Iterator[None]:
+    """Run ahead of the traffic. Where real-time scheduling is refused, a low nice value helps."""
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, 0, -20)
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        os.setpriority(os.PRIO_PROCESS, 0, max(0, os.getpriority(os.PRIO_PROCESS, 0)))
+
+
+def _playback(site: Site) -> _Playback:
+    if __name__ not in site.memory:
+        site.memory[__name__] = new = _Playback(site)
+        site.resources.callback(new.close)
+        detours.clear_played(new.maker)
+    playback: _Playback = site.memory[__name__]
+    return playback
+
+
+@operation
+def load_schedule(site: Site, causes: list[Cause], steps: list[Step]) -> None:
+    _playback(site).load(causes, steps)
+
+
+@operation
+def play_schedule(site: Site, start_ns: int) -> list[int]:
+    """When each step was applied, from `start_ns`. What is down at the end stays down."""
+    with _punctual():
+        return _playback(site).play(start_ns)
+
+
+@operation
+def undo_schedule(site: Site) -> None:
+    _playback(site).undo()

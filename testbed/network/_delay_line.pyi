@@ -1,0 +1,2 @@
+def run(device: int, delay_ns: float, jitter_ns: float, seed: int, /) -> None:
+    """Serve a non-blocking descriptor until its device is deleted. Other threads run meanwhile."""

@@ -1,0 +1,117 @@
+"""A device that gives back what is sent into it, later: netem, or a process where there is none.
+
+Each packet draws its own delay from a normal distribution, cut off at zero, so jitter can reorder.
+"""
+
+import fcntl
+import functools
+import os
+import struct
+import subprocess
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from testbed.agent import namespaces
+from testbed.agent.site import Site, find_tool
+from testbed.errors import TestbedError
+from testbed.network.wiring import index
+
+_TUNSETIFF, _TUN, _TAP, _WITHOUT_HEADER = 0x400454CA, 0x0001, 0x0002, 0x1000
+_IFF_NOARP = 0x80
+_LOOP_MAC = "02:77:ff:00:00:03"
+_WAITING_PACKETS = 4096
+_NETEM_PACKETS = 1 << 18
+
+
+@dataclass(frozen=True)
+class Line:
+    node: str
+    device: str
+    """Packets go in here, and arrive on `outlet(device)`. Deleting it removes the line."""
+    delay_ms: float
+    jitter_ms: float
+    ethernet: bool
+    """Whether it is given frames, or routed to."""
+
+
+def _netem_arguments(device: str, delay_ms: float, jitter_ms: float) -> list[str]:
+    delay = ["delay", f"{delay_ms * 1000:.0f}us"]
+    if (jitter_us := round(jitter_ms * 1000)) > 0:
+        delay += [f"{jitter_us}us", "distribution", "normal"]
+    return ["qdisc", "add", "dev", device, "root", "netem", "limit", str(_NETEM_PACKETS), *delay]
+
+
+@functools.cache
+def has_netem() -> bool:
+    """Tried in a namespace of its own, since the kernel, `tc` and its tables all have to be there."""
+    if (tc := find_tool("tc")) is None:
+        return False
+    with namespaces.inside_new():
+        tried = subprocess.run([tc, *_netem_arguments("lo", 1, 1)], capture_output=True)
+    return tried.returncode == 0
+
+
+def outlet(device: str) -> str:
+    return f"{device}-out" if has_netem() else device
+
+
+def add_loop(ip: Any, device: str) -> str:
+    """A cable with both ends in this node, which needs no ARP. Returns the far end's name."""
+    far = f"{device}-out"
+    peer = {"ifname": far, "address": _LOOP_MAC}
+    ip.link("add", ifname=device, kind="veth", address=_LOOP_MAC, peer=peer)
+    for end in (device, far):
+        ip.link("set", index=index(end), flags=_IFF_NOARP, change=_IFF_NOARP)
+        ip.link("set", index=index(end), state="up")
+    return far
+
+
+def create(site: Site, lines: Sequence[Line]) -> None:
+    if not lines:
+        return
+    if not has_netem():
+        _create_in_user_space(site, lines)
+        return
+    for line in lines:
+        with site.netlink(line.node) as ip:
+            add_loop(ip, line.device)
+        site.run(line.node, ["tc", *_netem_arguments(line.device, line.delay_ms, line.jitter_ms)])
+
+
+def _create_in_user_space(site: Site, lines: Sequence[Line]) -> None:
+    with ExitStack() as opened:
+        served = {}
+        for line in lines:
+            with site.netlink(line.node) as ip:
+                descriptor = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
+                opened.callback(os.close, descriptor)
+                flags = (_TAP if line.ethernet else _TUN) | _WITHOUT_HEADER
+                request = struct.pack("16sH22x", line.device.encode(), flags)
+                fcntl.ioctl(descriptor, _TUNSETIFF, request)
+                ip.link("set", index=index(line.device), txqlen=_WAITING_PACKETS, state="up")
+            served[descriptor] = f"{descriptor},{line.delay_ms},{line.jitter_ms}"
+        # It inherits the lab's token from this agent, so `testbed down` ends it.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "testbed.network.delay_process", *served.values()],
+            pass_fds=list(served),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        threading.Thread(target=process.wait, daemon=True).start()
+        assert process.stdout
+        with process.stdout as output:
+            said = ""
+            for said in output:
+                if said == "ready\n":
+                    return
+        raise TestbedError(
+            f"this kernel has no netem, and the delay line did not start: {said.strip()}. "
+            "Install a C compiler and reinstall upf-testbed, or run `modprobe sch_netem`."
+        )
