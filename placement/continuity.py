@@ -10,6 +10,8 @@ from placement.result import Move, Placement
 Previous = Mapping[str, Sequence[str]]
 Solver = Callable[[Task, float], Assignment]
 """Decides a task within the given share of the time that is left."""
+Rescue = Callable[[Assignment, Assignment], Assignment]
+"""Given what is placed and the survivors of what is not, places more by moving replicas."""
 
 
 def hosts_of(previous: Placement | Mapping[str, object]) -> dict[str, tuple[str, ...]]:
@@ -25,14 +27,19 @@ def hosts_of(previous: Placement | Mapping[str, object]) -> dict[str, tuple[str,
     return {name: tuple(dict.fromkeys(hosts)) for name, hosts in found.items() if hosts}
 
 
-def place_again(instance: Instance, previous: Previous, solve: Solver) -> Assignment:
+def place_again(
+    instance: Instance, previous: Previous, solve: Solver, rescue: Rescue | None = None
+) -> Assignment:
     """Leave intact requests alone, then restore those that lost replicas, then admit others."""
     survivors = _survivors(instance, previous)
     intact = {r: hosts for r, hosts in survivors.items() if instance.meets(r, hosts)}
     pinned = {r: hosts for r, hosts in survivors.items() if r not in intact}
     room = instance.room(intact)
     newcomers = [r for r in range(len(instance.requests)) if r not in survivors]
-    restored = solve(Task(list(pinned), room, pinned), 0.5 if newcomers else 1.0)
+    restored = solve(Task(list(pinned), room, pinned), 0.5 if newcomers or rescue else 1.0)
+    if rescue and (lost := {r: hosts for r, hosts in pinned.items() if r not in restored}):
+        intact, restored, pinned = rescue(intact | restored, lost), {}, {}
+        room = instance.room(intact)
     if newcomers:
         # Replicas that have not started yet may still shift to make room.
         restored = solve(Task([*pinned, *newcomers], room, pinned, restored), 1.0)

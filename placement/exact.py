@@ -13,14 +13,18 @@ from placement.vacancy import Vacancy, fewest_hosts, members
 # Listing a request's possible sets of hosts gives the tightest program, but only a few will fit.
 _MAX_SETS = 400
 _TANGENTS = 8
+_SLACK = 1e-5  # above HiGHS's tolerances, so that it rules out no set that only just suffices
 
 
 def solve_exactly(
     instance: Instance, task: Task, start: Assignment, deadline: float | None, seed: int
 ) -> tuple[Assignment, float]:
     """The best assignment found, no worse than `start`, and a bound on the task's reward."""
-    model = IntegerProgram(instance, task)
     bound = math.inf
+    try:
+        model = IntegerProgram(instance, task, deadline)
+    except TimeoutError:
+        return start, bound
     while True:
         left_s = None if deadline is None else deadline - time.monotonic()
         if left_s is not None and left_s <= 0:
@@ -41,18 +45,20 @@ class IntegerProgram:
     Each answer is therefore rechecked, and what it got wrong is forbidden before the next try.
     """
 
-    def __init__(self, instance: Instance, task: Task) -> None:
+    def __init__(self, instance: Instance, task: Task, deadline: float | None) -> None:
         self.program = Program()
         self._instance, self._task = instance, task
         self._served: dict[int, int] = {}
         self._replica: dict[int, dict[int, int]] = {}
         vacancy = Vacancy(instance, task.capacity)
         for request in task.requests:
+            _keep_to(deadline)
             mask = vacancy.open_to(request)
             hosts = list(members(mask))
             if vacancy.suffice(request, mask) and set(task.pinned.get(request, ())) <= set(hosts):
                 self._add_request(request, hosts)
         for host, capacity in enumerate(task.capacity):
+            _keep_to(deadline)
             self._add_host(host, capacity)
 
     def _add_host(self, host: int, capacity: Sequence[int]) -> None:
@@ -95,13 +101,13 @@ class IntegerProgram:
     def _any_will_do(self, request: int, hosts: list[int], count: int) -> bool:
         """Whether any `count` of the hosts suffice, even the poorest in the poorest zone."""
         instance = self._instance
+        if count == 1:
+            return all(instance.meets(request, [host]) for host in hosts)
         poorest = sorted(hosts, key=lambda h: -instance.hosts[h].failure)[:count]
         shared = max(instance.shared_failure[h] for h in hosts)
         if not shared:
             return instance.meets(request, poorest)
-        worst = (
-            math.prod(shared + instance.hosts[h].failure for h in poorest) + (count > 1) * shared
-        )
+        worst = shared + math.prod(instance.hosts[h].failure for h in poorest)  # all in one zone
         return worst < instance.allowed_failure[request] * (1 - 1e-9)
 
     def _minimal_sets(
@@ -129,13 +135,16 @@ class IntegerProgram:
         instance, program, x = self._instance, self.program, self._replica[request]
         need = -math.log(max(instance.allowed_failure[request], 1e-300))
 
-        def share(failure: float) -> float:
-            return min(1.0, -math.log(max(failure, 1e-300)) / need)
+        if need < _SLACK:
+            return
+
+        def share(failure: float, slope: float = 1.0) -> float:
+            return min(1.0, -slope * math.log(max(failure, 1e-300)) / need)
 
         zones: dict[str | None, list[int]] = {}
         for host in x:
             zones.setdefault(instance.hosts[host].zone, []).append(host)
-        total = [(self._served[request], -1 + 1e-9)]
+        total = [(self._served[request], -1 + _SLACK)]
         for hosts in zones.values():
             alone = [(x[h], share(instance.estimate_failure([h]))) for h in hosts]
             shared = instance.shared_failure[hosts[0]]
@@ -149,9 +158,9 @@ class IntegerProgram:
                 own = shared ** (2 * step / _TANGENTS)
                 down = shared + (1 - shared) * own
                 slope = (1 - shared) * own / down
-                terms = [(x[h], slope * share(instance.hosts[h].failure)) for h in hosts]
+                terms = [(x[h], share(instance.hosts[h].failure, slope)) for h in hosts]
                 at_zero = (slope * math.log(max(own, 1e-300)) - math.log(down)) / need
-                program.row([*terms, (part, -1)], low=-at_zero - 1e-7)
+                program.row([*terms, (part, -1)], low=-at_zero)
         program.row(total, low=0)
 
     def encode(self, assignment: Assignment) -> dict[int, float]:
@@ -193,3 +202,8 @@ class IntegerProgram:
                 here = [(self._replica[r][host], 1) for r in assignment if host in assignment[r]]
                 self.program.row(here, high=len(here) - 1)
         return faulty
+
+
+def _keep_to(deadline: float | None) -> None:
+    if deadline is not None and time.monotonic() > deadline:
+        raise TimeoutError

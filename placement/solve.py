@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from placement.answer import Answer
 from placement.best.solver import Budget, default_work, find_best, find_bound
@@ -11,12 +12,14 @@ from placement.continuity import Previous, hosts_of, moves, place_again
 from placement.instance import Assignment, Instance, Task
 from placement.model import PlacementError, Problem
 from placement.rejection import turn_away
+from placement.rescue import rescue
 from placement.result import Placement
 from placement.vacancy import fill
 from placement.verification import check
 
 ALGORITHMS = ("best", "exact", "lp", "rounding", "greedy", "no-availability")
 _CLOSING_FACTOR = 6
+_MOST_PAIRS = 2_000_000  # HiGHS needs gigabytes and hours beyond this
 
 
 def place(
@@ -27,6 +30,7 @@ def place(
     work: int | None = None,
     seed: int = 0,
     previous: Placement | Mapping[str, object] | None = None,
+    allow_moves: bool = False,
 ) -> Placement:
     """Decide which hosts get the replicas of each request.
 
@@ -34,11 +38,17 @@ def place(
     on the arguments; with it, the clock has a say. `exact` runs until it has a proof, or no time.
 
     With `previous`, replicas that are still possible and needed stay where they are, and requests
-    that were running come before all others.
+    that were running come before all others. `allow_moves` lets a surviving replica move where
+    that saves a running request.
     """
     started = time.monotonic()
     _check_options(algorithm, time_limit_s, work, previous is not None)
     before = None if previous is None else hosts_of(previous)
+    if algorithm != "best" and len(problem.hosts) * len(problem.requests) > _MOST_PAIRS:
+        raise PlacementError(
+            f"`{algorithm}` needs a variable for each host and request, and takes at most "
+            f"{_MOST_PAIRS:,} of them. Use the algorithm `best`."
+        )
     instance = Instance(problem)
     deadline = None
     if time_limit_s is not None:
@@ -46,7 +56,7 @@ def place(
         reserve_s = _CLOSING_FACTOR * (time.monotonic() - started) + 0.02 * min(time_limit_s, 10)
         deadline = started + time_limit_s - min(reserve_s, time_limit_s / 2)
     if algorithm in ("best", "exact"):
-        answer = _optimise(instance, algorithm, before, Budget(deadline, work, seed))
+        answer = _optimise(instance, algorithm, before, Budget(deadline, work, seed), allow_moves)
     else:
         from placement.paper.schemes import run_scheme  # loads HiGHS
 
@@ -73,14 +83,17 @@ def _check_options(algorithm: str, limit_s: float | None, work: int | None, agai
 
 
 def _optimise(
-    instance: Instance, algorithm: str, before: Previous | None, budget: Budget
+    instance: Instance, algorithm: str, before: Previous | None, budget: Budget, allow_moves: bool
 ) -> Answer:
     decide = find_best if algorithm == "best" else _find_optimum
     if not before:
         return Answer(*decide(instance, instance.whole_task(), budget))
     bound = find_bound(instance, budget.share(0.1))
     found = place_again(
-        instance, before, lambda task, part: decide(instance, task, budget.share(part))[0]
+        instance,
+        before,
+        lambda task, part: decide(instance, task, budget.share(part))[0],
+        partial(rescue, instance, deadline=budget.share(0.8).deadline) if allow_moves else None,
     )
     return Answer(found, bound)
 

@@ -4,7 +4,7 @@
 #include <Python.h>
 
 #ifdef TUNE
-#define P(name, value) ({ static double v = -1; if (v < 0) { char *e = getenv("PL_" name); v = e ? atof(e) : (value); } v; })
+#define P(name, value) ({ static double v = -99; if (v == -99) { char *e = getenv("PL_" name); v = e ? atof(e) : (value); } v; })
 #else
 #define P(name, value) (value)
 #endif

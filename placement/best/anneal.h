@@ -72,7 +72,7 @@ static void begin_greedily(Search *search, int64_t *keys) {
 
 static void try_moves(Search *search, int moves, float temperature) {
     State *s = &search->state;
-    int c1=P("MSWAP",110), c2=c1+P("MSHIFT",30), c3=c2+P("MDROP",10), c4=c3+P("MADD",10), c5=c4+(search->mixed?P("MREG",20):0), all=c5+P("MEX",60);
+    int c0=P("MNEAR",60), c1=c0+P("MSWAP",80), c2=c1+P("MSHIFT",30), c3=c2+P("MDROP",10), c4=c3+P("MADD",10), c5=c4+(search->mixed?P("MREG",20):0), all=c5+P("MEX",60);
     while (moves--) {
         uint64_t dice = draw(&s->random), bits = draw(&s->random);
         float limit = temperature * search->luck[dice & 1023];
@@ -81,6 +81,7 @@ static void try_moves(Search *search, int moves, float temperature) {
         /* Runs of one kind of move let the processor predict its branches. */
         for (int run = 0; run < 8; run++) {
             if (!s->served) add(s, bits, limit);
+            else if (kind < c0) nudge(s, bits, limit);
             else if (kind < c1) swap(s, bits, limit);
             else if (kind < c2) shift(s, bits, limit);
             else if (kind < c3) drop(s, bits, limit);
@@ -132,14 +133,17 @@ static bool anneal(Search *search, Site *site, Budget budget, bool (*go_on)(void
     double deadline = budget.deadline_s;
     State *s = &search->state;
     int64_t *keys = reserve(site, site->requests, sizeof(int64_t));
+    int *neighbours = reserve(site, site->requests, NEIGHBOURS * sizeof(int));
     if (!open_state(s, site, budget.seed)) return false;
+    s->neighbours = neighbours;
     if (!s->candidates) return true;
     begin_greedily(search, keys);
+    find_neighbours(s, search->per_unit, deadline);
     SAMPLES = P("SAMPLES",4);
     for (int i = 0; i < 1024; i++) search->luck[i] = -logf((i + 0.5f) / 1024);
     int period = (int)(P("PERIOD",5) * s->candidates) + 16;
     double round_work = P("ROUND",1e6) * s->candidates;
-    double T0=P("T0",0.05),T1=P("T1",0.01),A0=P("A0",0.5),A1=P("A1",0.2),O0=P("O0",0.3),O1=P("O1",0.1),UP=P("UP",0.02),END=P("END",0.9),OP=P("OP",1);
+    double T0=P("T0",0.04),T1=P("T1",0.005),A0=P("A0",0),A1=P("A1",0),O0=P("O0",0.6),O1=P("O1",0.1),UP=P("UP",0.02),END=P("END",0.9),OP=P("OP",1);
     int verbose=P("V",0), shown=0;
     while (budget.work > 0) {
         double started = now_s(), seconds = deadline - started, work = fmin(budget.work, round_work);

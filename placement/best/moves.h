@@ -1,7 +1,7 @@
 /* The changes that the search tries. Each is made only if it costs less than `limit`. */
 #pragma once
 
-#include "state.h"
+#include "neighbours.h"
 
 static int SAMPLES = 4;
 
@@ -41,9 +41,7 @@ static inline void shift(State *s, uint64_t bits, float limit) {
 }
 
 /* Lets two replicas trade hosts. */
-static inline void swap(State *s, uint64_t bits, float limit) {
-    int i, j, slot_i, slot_j;
-    if (!pick_replica(s, (uint32_t)bits, &i, &slot_i) || !pick_replica(s, bits >> 32, &j, &slot_j)) return;
+static inline void trade(State *s, int i, int slot_i, int j, int slot_j, float limit) {
     int a = s->seats[i].hosts[slot_i], b = s->seats[j].hosts[slot_j];
     Amounts more = s->site->request[j].demand - s->site->request[i].demand;
     if (total(burden(&s->host[a], more) + burden(&s->host[b], -more)) >= limit) return;
@@ -51,6 +49,12 @@ static inline void swap(State *s, uint64_t bits, float limit) {
     load(s, a, more), load(s, b, -more);
     s->seats[i].hosts[slot_i] = b, s->seats[j].hosts[slot_j] = a;
     note_change(s, i), note_change(s, j);
+}
+
+static inline void swap(State *s, uint64_t bits, float limit) {
+    int i, j, slot_i, slot_j;
+    if (pick_replica(s, (uint32_t)bits, &i, &slot_i) && pick_replica(s, bits >> 32, &j, &slot_j))
+        trade(s, i, slot_i, j, slot_j, limit);
 }
 
 static inline float cost_on(const State *s, const Request *r, int h) {
@@ -138,9 +142,7 @@ static inline int complete_without(State *s, int out, const Request *r, int n, f
 }
 
 /* Gives the hosts of a served request to one that waits. */
-static inline void exchange(State *s, uint64_t bits, float limit) {
-    int out, slot, in = pick_waiting(s, bits >> 32);
-    pick_replica(s, (uint32_t)bits, &out, &slot);
+static inline void hand_over(State *s, int out, int slot, int in, float limit) {
     const Request *leaving = &s->site->request[out], *r = &s->site->request[in];
     const Seats *seats = &s->seats[out];
     limit += (float)(r->reward - leaving->reward) + saving(s, out);
@@ -152,6 +154,22 @@ static inline void exchange(State *s, uint64_t bits, float limit) {
         if (++slot == seats->count) slot = 0;
     }
     if ((n = complete_without(s, out, r, n, limit))) evict(s, out), admit(s, in, s->trial, n);
+}
+
+static inline void exchange(State *s, uint64_t bits, float limit) {
+    int out, slot;
+    pick_replica(s, (uint32_t)bits, &out, &slot);
+    hand_over(s, out, slot, pick_waiting(s, bits >> 32), limit);
+}
+
+/* A swap or an exchange with a request of nearly the same size. */
+static inline void nudge(State *s, uint64_t bits, float limit) {
+    int i, slot;
+    bool movable = pick_replica(s, (uint32_t)bits, &i, &slot);
+    int j = s->neighbours[(size_t)i * NEIGHBOURS + (bits >> 32) % NEIGHBOURS];
+    int count = s->seats[j].count, slot_j = below(bits >> 32, count);
+    if (!count) hand_over(s, i, slot, j, limit);
+    else if (movable && slot_j >= s->site->request[j].pinned) trade(s, i, slot, j, slot_j, limit);
 }
 
 /* Replaces one or two replicas by as many as it takes: two poor hosts by one good one, or back. */

@@ -10,7 +10,6 @@ from placement.instance import Assignment, Instance, Task
 from placement.model import exact
 from placement.vacancy import fill
 
-_PRICE_PASSES = 300
 _PRICE_SHARE = 0.15
 # Beyond this multiple of the default work, more time has not been seen to earn more reward.
 _PLENTY = 300
@@ -72,7 +71,8 @@ def _price(
     records: tuple[bytes, bytes, bytes],
     budget: Budget,
 ) -> tuple[float, bytes]:
-    bound, prices = _search.bound(records, _PRICE_PASSES, budget.left_s())
+    passes = min(400, 60 + 500_000_000 // (len(task.requests) * len(instance.hosts)))
+    bound, prices = _search.bound(records, passes, budget.left_s())
     # Any total is a multiple of the rewards' greatest common divisor, so round the bound down.
     rewards = {exact(instance.requests[r].reward) for r in task.requests}
     scale = math.lcm(*{reward.denominator for reward in rewards})

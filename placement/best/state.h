@@ -25,6 +25,7 @@ typedef struct {
     int *order; /* the requests that can be served, those that are served first */
     int served, candidates, overloaded;
     int *changed, changed_count;
+    int *neighbours;
     int *trial; /* a list of hosts */
     double reward, best_reward;
     uint64_t random;
@@ -33,7 +34,9 @@ typedef struct {
 /* Amounts are at most 2^28, so that refusing to go below this rules out overflow. */
 enum { DEEPEST = -(1 << 30) };
 
-static inline Rates overload(Amounts room) { return __builtin_convertvector(-room & (room < 0), Rates); }
+static inline Rates overload(Amounts room) {
+    return __builtin_convertvector(-room & (room < 0), Rates);
+}
 
 /* The change in a host's costs, by resource, if its load grew by `more`. */
 static inline Rates burden(const Host *host, Amounts more) {

@@ -7,6 +7,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from measurements.figures.style import styled
 from placement import Placement, Problem
 from placement.model import amounts
 from placement.usage import host_loads, replica_shares
@@ -20,17 +21,16 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")
 
 
 def save_chart(problem: Problem, placement: Placement, path: Path) -> None:
-    # Names are the user's text: a dollar sign in one must not start a formula.
-    plain = {"text.parse_math": False, "text.usetex": False, "svg.fonttype": "none", "font.size": 9}
-    with matplotlib.rc_context(plain):  # type: ignore[arg-type]
+    names = [
+        each.name for group in (problem.hosts, problem.requests, problem.zones) for each in group
+    ]
+    with styled(names), matplotlib.rc_context({"svg.fonttype": "none", "font.size": 9}):
         figure = _draw(problem, placement)
         with warnings.catch_warnings(record=True) as caught, replacing(path) as draft:
             warnings.simplefilter("always")
             figure.savefig(draft, dpi=130)
     if path.suffix.lower() != ".svg" and any("Glyph" in str(each.message) for each in caught):
-        notice(
-            "The figure's font lacks some letters in the names. An .svg file uses your own fonts."
-        )
+        notice("No installed font has all the letters in the names. Install one, or plot to .svg.")
 
 
 def _draw(problem: Problem, placement: Placement) -> Figure:

@@ -26,6 +26,12 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="An earlier placement, whose surviving replicas stay."),
     ] = None,
+    allow_moves: Annotated[
+        bool,
+        typer.Option(
+            "--allow-moves", help="Move surviving replicas if that saves a running request."
+        ),
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not tables.")] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the JSON to this file.")
@@ -46,6 +52,8 @@ def command(
 
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {plot}: give a name that ends in .png, .pdf or .svg.")
+    if allow_moves and not previous:
+        raise InputError("--allow-moves needs --previous, the placement to move from.")
     problem = load_scenario(scenario).problem()
     before = read_previous(previous, problem) if previous else None
     if out and out.resolve() in (scenario.resolve(), plot and plot.resolve()):
@@ -56,7 +64,13 @@ def command(
         notice("A proof can take minutes or far longer. --time-limit S returns the best so far.")
     try:
         placement = place(
-            problem, algorithm, time_limit_s=time_limit, work=work, seed=seed, previous=before
+            problem,
+            algorithm,
+            time_limit_s=time_limit,
+            work=work,
+            seed=seed,
+            previous=before,
+            allow_moves=allow_moves,
         )
     except PlacementError as error:
         raise InputError(str(error)) from None

@@ -1,0 +1,197 @@
+import os
+import random
+import signal
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+
+import pytest
+from pydantic import TypeAdapter
+
+from placement import ALGORITHMS, Cloud, Placement, PlacementError, Problem, Zone, generate, place
+from placement.exact import solve_exactly
+from placement.instance import Instance
+from tests.placement.oracle import host, optimum, request, small_problem, sufficient_sets
+
+BOTH = pytest.mark.parametrize("algorithm", ["best", "exact"])
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_small_problems_against_brute_force(seed, monkeypatch):
+    problem = small_problem(seed, like_paper=seed % 3 == 0)
+    most = optimum(problem)
+    for algorithm in ("best", "exact"):
+        result = place(problem, algorithm, seed=seed)
+        assert result.feasible
+        assert result.reward == most <= result.upper_bound
+        accounted = [*result.placements, *result.cloud, *result.rejected]
+        assert sorted(accounted) == sorted(each.name for each in problem.requests)
+        assert not any("it fits" in reason for reason in result.rejected.values())
+        for asked in problem.requests:
+            if asked.name in result.placements:  # enough, and no needless replica
+                assert set(result.placements[asked.name]) in sufficient_sets(problem, asked)
+    assert result.upper_bound == most
+
+    # Each form of the integer program must get there too, without the head start from `best`.
+    instance = Instance(problem)
+    for most_sets in (400, 0):
+        monkeypatch.setattr("placement.exact._MAX_SETS", most_sets)
+        found, bound = solve_exactly(instance, instance.whole_task(), {}, None, 0)
+        assert instance.reward(found) == most == bound
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_holds_among_many_unequal_hosts(seed):
+    """Past 14 hosts the bound is found another way. Here each host takes one replica."""
+    draw = random.Random(seed)
+    zones = tuple(Zone(name, draw.choice((0.0001, 0.002))) for name in "wxyz")
+    hosts = tuple(
+        host(f"h{n}", 1, draw.choice((0.001, 0.02, 0.1)), zone=draw.choice("wxyz"))
+        for n in range(16)
+    )
+    requests = tuple(
+        request(f"r{n}", 1, draw.choice((0.99, 0.999, 0.9999)), draw.randint(1, 9))
+        for n in range(10)
+    )
+    instance = Instance(Problem(hosts, requests, zones))
+    found, _ = solve_exactly(instance, instance.whole_task(), {}, None, 0)
+    result = place(instance.problem)
+    assert result.reward == instance.reward(found) <= result.upper_bound <= 1.15 * result.reward
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_best_beats_greedy_and_its_bound_is_no_looser_than_the_lp(seed):
+    problem = generate(10, 60, seed=seed)
+    result = place(problem, work=300_000)
+    assert place(problem, "greedy").reward < result.reward <= result.upper_bound
+    assert 0.96 * result.upper_bound < result.reward
+    assert result.upper_bound < 1.001 * place(problem, "lp").reward
+
+
+def test_a_seed_and_a_work_budget_fix_the_answer():
+    problem = generate(20, 120)
+    first, again, other = (place(problem, seed=seed, work=100_000) for seed in (5, 5, 6))
+    assert first.placements == again.placements != other.placements
+
+
+def test_best_stops_once_it_meets_its_bound():
+    result = place(generate(10, 20), work=10**15)
+    assert result.reward == result.upper_bound
+
+
+@BOTH
+def test_no_time_at_all_still_gives_a_placement(algorithm):
+    result = place(generate(30, 200), algorithm, time_limit_s=1e-6)
+    assert result.feasible
+    assert 0.5 * result.upper_bound < result.reward <= result.upper_bound
+
+
+@BOTH
+def test_ctrl_c_ends_a_long_solve(algorithm):
+    timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGUSR1))
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            place(generate(20, 120), algorithm, work=10**15 if algorithm == "best" else None)
+    finally:
+        timer.join()
+        signal.signal(signal.SIGUSR1, before)
+
+
+@BOTH
+def test_two_good_hosts_or_three_poor_ones(algorithm):
+    hosts = [host(f"good{n}", 1, 0.01) for n in range(2)] + [
+        host(f"poor{n}", 1, 0.04) for n in range(3)
+    ]
+    requests = (request("a", 1, 0.9999), request("b", 1, 0.9999))
+    result = place(Problem(tuple(hosts), requests), algorithm)
+    assert sorted(result.placements.values()) == [("good0", "good1"), ("poor0", "poor1", "poor2")]
+
+
+@BOTH
+def test_replicas_leave_a_zone_that_fails_too_often(algorithm):
+    hosts = (host("a", zone="z"), host("b", zone="z"), host("c"))
+    result = place(Problem(hosts, (request("r", 1, 0.9999),), (Zone("z", 0.001),)), algorithm)
+    assert result.placements["r"] in (("a", "c"), ("b", "c"))
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("size", "capacity", "served"),
+    [(0.1, 0.3, 3), (1 / 3, 1, 3), (0.33333333333334, 1, 2), (1e-9, 1e12, 4), (4e11, 1e12, 2)],
+)
+def test_capacity_is_exact(algorithm, size, capacity, served):
+    problem = Problem((host("a", capacity),), tuple(request(name, size) for name in "wxyz"))
+    assert len(place(problem, algorithm).placements) == served
+
+
+@BOTH
+@pytest.mark.parametrize(("failure", "replicas"), [(0.01, 2), (0.010000000000001, 3)])
+def test_availability_is_exact(algorithm, failure, replicas):
+    hosts = tuple(host(name, failure=failure) for name in "abc")
+    result = place(Problem(hosts, (request("r", 1, 0.9999),)), algorithm)
+    assert len(result.placements["r"]) == replicas
+
+
+def test_hundreds_of_replicas_never_add_up_to_certainty():
+    hosts = tuple(host(f"h{n}", failure=0.001 if n % 2 else 0.002) for n in range(300))
+    assert "too few hosts" in place(Problem(hosts, (request("r", 1, 1),))).rejected["r"]
+
+
+def test_each_rejection_has_its_reason():
+    problem = Problem(
+        (host("a", delay_ms=2), host("b", delay_ms=2)),
+        (
+            replace(request("served", 1, 0.9999, 50), uplink_mbps=8),
+            replace(request("crowded", 1, 0.9999), uplink_mbps=3),
+            replace(request("large", 1, 0.9999), ram_gb=11),
+            request("sure", 1, 0.9999999),
+            request("near", max_delay_ms=1),
+            request("patient", 11, max_delay_ms=20),
+        ),
+        cloud=Cloud(20, 0.999),
+    )
+    result = place(problem)
+    assert (list(result.placements), result.cloud, result.reward) == (["served"], ("patient",), 50)
+    assert {name: reason.split(";")[0] for name, reason in result.rejected.items()} == {
+        "crowded": "not enough uplink left on any host",
+        "large": "too few hosts are large enough: not enough RAM",
+        "sure": "too few hosts: it asks for 0.9999999, "
+        "and all 2 hosts would give availability 0.999975",
+        "near": "no host is within its max_delay_ms of 1",
+    }
+    assert "the cloud is too far" in result.rejected["near"]
+    assert "the cloud's availability is too low" in result.rejected["sure"]
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_placement_survives_json(algorithm):
+    result, adapter = place(generate(3, 15), algorithm), TypeAdapter(Placement)
+    assert adapter.validate_json(adapter.dump_json(result)) == result
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"algorithm": "bset"}, "choose from best, exact"),
+        ({"time_limit_s": 0}, "above 0"),
+        ({"time_limit_s": float("nan")}, "above 0"),
+        ({"work": -1}, "above 0"),
+        ({"algorithm": "lp", "work": 5}, "only `best`"),
+        ({"algorithm": "greedy", "previous": {}}, "place once"),
+        ({"previous": {"r1": "mec1"}}, "list of host names"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(PlacementError, match=message):
+        place(generate(2, 2), **options)
+
+
+def test_best_loads_no_heavy_library():
+    code = "import sys, placement as p; p.place(p.generate(), work=9); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "highspy", "testbed", "measurements"} & set(loaded.stdout.split())
