@@ -1,6 +1,7 @@
 """The agent: `python -m testbed.agent FOLDER MACHINE [--watchdog]`."""
 
 import contextlib
+import gc
 import os
 import queue
 import select
@@ -40,6 +41,7 @@ def _answer(site: Site, line: bytes) -> bytes:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     folder, machine, *flags = sys.argv[1:]
     site = Site(Path(folder), machine, os.environ[LAB_VARIABLE])
     replies = os.fdopen(os.dup(1), "wb")
@@ -58,6 +60,7 @@ def main() -> None:
         while (line := calls.get()) is not None and not site.stopping.is_set():
             replies.write(_answer(site, line))
             replies.flush()
+    gc.freeze()  # the controller waits for this process to end: skip the last collection
 
 
 if __name__ == "__main__":

@@ -5,7 +5,9 @@ import re
 import signal
 import time
 from collections.abc import Mapping
+from typing import Literal
 
+import psutil
 from inotify_simple import INotify, flags
 from pydantic import BaseModel
 
@@ -21,6 +23,9 @@ _EXITED = re.compile(r"testbed: exited with status (\d+)")
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _LINES_IN_ERRORS = 12
 _CHECK_STOPPING_MS = 200
+
+NodeState = Literal["running", "frozen", "exited", "missing", "unreachable"]
+_WITHOUT_PROGRAM = ("switch", "dn")
 
 
 class Readiness(BaseModel):
@@ -45,6 +50,23 @@ def read_log(site: Site, node: str, offset: int = 0) -> str:
 def log_tail(site: Site, node: str, lines: int | None = None) -> str:
     text = read_log(site, node)
     return text if lines is None else "".join(text.splitlines(True)[-lines:] if lines else [])
+
+
+@operation
+def look_at_nodes(site: Site, roles: dict[str, str]) -> dict[str, NodeState]:
+    def state(node: str) -> NodeState:
+        if site.supervisor(node) is None:
+            return "missing"
+        if roles[node] in _WITHOUT_PROGRAM:
+            return "running"
+        try:
+            pid = site.program(node)
+            stopped = pid and psutil.Process(pid).status() == psutil.STATUS_STOPPED
+        except psutil.NoSuchProcess:
+            return "exited"
+        return "exited" if pid is None else "frozen" if stopped else "running"
+
+    return {node: state(node) for node in roles}
 
 
 @operation

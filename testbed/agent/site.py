@@ -79,6 +79,11 @@ class Site:
         self.control(node).unlink(missing_ok=True)
         self.log(node).unlink(missing_ok=True)
 
+    def close(self) -> None:
+        """An open namespace would outlive its lab."""
+        while self._namespaces:
+            os.close(self._namespaces.popitem()[1])
+
     def _supervisors(self) -> dict[str, int]:
         file = self.folder / _SUPERVISORS_FILE
         return json.loads(file.read_bytes()) if file.exists() else {}

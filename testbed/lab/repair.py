@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from placement import Placement, place
 from testbed.agent.connection import Unreachable
+from testbed.doctor.diagnosis import diagnosed
 from testbed.errors import TestbedError
 from testbed.lab.bring_up import create_and_wire, start_nodes
 from testbed.lab.running import Lab
@@ -80,7 +81,8 @@ def _switch_to(lab: Lab, placement: Placement) -> None:
         lab.update(plan=plan, pending=[node.name for node in new])
         try:
             create_and_wire(lab, new)
-            start_nodes(lab, new)
+            with diagnosed(lab, [path for path in plan.paths if path.ue in lab.state.pending]):
+                start_nodes(lab, new)
         except BaseException:
             lab.close()
             _abandon_pending(lab)

@@ -188,14 +188,17 @@ class Lab:
             left = {name: error for name, done in removals.items() if (error := done.exception())}
         finally:
             self.close()
+        for machine in self.state.machines:
+            if machine.name not in left:
+                machine.release()
         if not left:
             states.forget(self.name)
             return
         self.update(machines=tuple(m for m in self.state.machines if m.name in left))
         lines = []
-        for machine, error in left.items():
-            nodes = ", ".join(node.name for node in self.plan.nodes if node.machine == machine)
-            lines.append(f"\n  {machine} still has {nodes}: {error}")
+        for name, error in left.items():
+            nodes = ", ".join(node.name for node in self.plan.nodes if node.machine == name)
+            lines.append(f"\n  {name} still has {nodes}: {error}")
         raise TestbedError(
             f"part of lab {self.name} is left. Run `testbed down` again later.{''.join(lines)}"
         )

@@ -1,34 +1,11 @@
 """How a lab is now. Nothing here is remembered: processes are looked up, and paths are tried."""
 
-from typing import Any, Literal
-
-import psutil
+from typing import Any
 
 from testbed.agent.connection import Unreachable
-from testbed.agent.protocol import operation
-from testbed.agent.site import Site
+from testbed.agent.nodes import NodeState, look_at_nodes
 from testbed.errors import TestbedError
 from testbed.lab.running import Lab
-
-NodeState = Literal["running", "frozen", "exited", "missing", "unreachable"]
-_WITHOUT_PROGRAM = ("switch", "dn")
-
-
-@operation
-def look_at_nodes(site: Site, roles: dict[str, str]) -> dict[str, NodeState]:
-    def state(node: str) -> NodeState:
-        if site.supervisor(node) is None:
-            return "missing"
-        if roles[node] in _WITHOUT_PROGRAM:
-            return "running"
-        try:
-            pid = site.program(node)
-            stopped = pid and psutil.Process(pid).status() == psutil.STATUS_STOPPED
-        except psutil.NoSuchProcess:
-            return "exited"
-        return "exited" if pid is None else "frozen" if stopped else "running"
-
-    return {node: state(node) for node in roles}
 
 
 def node_states(lab: Lab) -> dict[str, NodeState]:

@@ -79,7 +79,7 @@ class Copies(BaseModel):
     bytes: int = 0
 
 
-def link_rules(device: str, numbers: int = NUMBERS) -> str:
+def link_rules(device: str, numbers: int = NUMBERS, memory_s: int = MEMORY_S) -> str:
     """The rules of one end. Its counter wraps after `numbers` packets."""
     # A fresh prefix keeps a restarted end's numbers apart from those the far end remembers. Its
     # low bits mark a local unicast address that is never a device's own, which VXLAN would drop.
@@ -88,7 +88,7 @@ def link_rules(device: str, numbers: int = NUMBERS) -> str:
         device=device,
         epoch=epoch,
         numbers=numbers,
-        memory_s=MEMORY_S,
+        memory_s=memory_s,
         memory_packets=_MEMORY_PACKETS,
     )
 
@@ -131,6 +131,9 @@ def _add_devices(ip: Any, service: Service, node: str) -> None:
         vxlan_id=service.number + 1,
         vxlan_port=VXLAN_PORT,
         vxlan_learning=0,
+        # Checking an outer checksum leaves a sum on the packet that `fwd` makes stale, and the
+        # kernel then drops it as corrupt. The inner packet keeps its own checksums.
+        vxlan_udp_csum=0,
         state="up",
     )
     peer = {"ifname": device, "address": _LINK_MAC, "mtu": MTU}

@@ -52,7 +52,7 @@ def _tun(name: str) -> tuple[int, bytes]:
     return tun, reply[:16]
 
 
-def _session_tun(address: str, netmask: str) -> int:
+def session_tun(address: str, netmask: str) -> int:
     tun, name = _tun("session%d")
     with socket.socket() as control:
         for request, value in ((_SIOCSIFADDR, address), (_SIOCSIFNETMASK, netmask)):
@@ -77,7 +77,7 @@ def ue(gnb_radio: str, *sessions: str) -> Handlers:
     handlers: Handlers = {radio.fileno(): downlink}
     for session in sessions:
         address, netmask, upf_n3 = session.split(",")
-        tun = tuns[socket.inet_aton(address)] = _session_tun(address, netmask)
+        tun = tuns[socket.inet_aton(address)] = session_tun(address, netmask)
         handlers[tun] = uplink(tun, socket.inet_aton(upf_n3))
     return handlers
 

@@ -14,6 +14,7 @@ from testbed.stacks.base import Program, Stage
 from testbed.stacks.open5gs.subscribers import (
     DATABASE_PORT,
     database_uri,
+    load_database_driver,
     subscribers,
     write_subscribers,
 )
@@ -34,7 +35,10 @@ _READY = {
         hopeless=r"NG Setup procedure is failed.*|Connecting to \S+ failed.*",
     ),
 }
-_UE_GAVE_UP = r"Registration failed \[.*|Authentication Reject.*|Establishment Reject.*"
+_UE_GAVE_UP = (
+    r"(Registration failed \[|Authentication Reject|Establishment Reject"
+    r"|SM forwarding failure|TUN \w+ failure).*"
+)
 
 
 class Open5gsStack:
@@ -43,7 +47,7 @@ class Open5gsStack:
     stages: tuple[Stage, ...] = (
         Stage(start=("db", "nrf")),
         Stage(start=("amf", "smf", "ausf", "udm", "bsf"), after=("nrf",)),
-        Stage(start=("upf", "gnb"), after=("amf", "smf")),
+        Stage(start=("upf", "gnb"), after=("amf", "smf"), prepare=load_database_driver),
         Stage(start=("udr", "pcf"), after=("db",), prepare=write_subscribers),
         Stage(start=("ue",), after=(*NETWORK_FUNCTIONS, "upf", "gnb")),
     )
@@ -114,7 +118,8 @@ def _database(setup: Setup, node: Node) -> Program:
         return Program(command, Readiness(pattern="(?i)waiting for connections"), "database")
     command = ("python3", "-m", "secantus", "--host", address, "--port", port, "--standalone")
     command += ("--storage-path", "database", "--cache-size", "64M", "--config", _DATABASE_CONFIG)
-    return Program(command, Readiness(pattern="(?i)listening on"), "database")
+    ready = Readiness(pattern="(?i)listening on")
+    return Program(command, ready, "database", {"OPENBLAS_NUM_THREADS": "1"})
 
 
 def _n2_library() -> Path:

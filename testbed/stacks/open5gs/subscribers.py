@@ -1,6 +1,7 @@
 """The subscriber of each UE context, and its document in Open5GS's database."""
 
 import hashlib
+import importlib
 from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any
@@ -77,6 +78,12 @@ def document(subscriber: Subscriber) -> dict[str, Any]:
         "ambr": _UNLIMITED,
         "slice": [{"sst": 1, "default_indicator": True, "session": sessions}],
     }
+
+
+@operation
+def load_database_driver(site: Site) -> None:
+    """That takes 0.2 s, which is best spent while the database is still starting."""
+    importlib.import_module("pymongo")
 
 
 @operation

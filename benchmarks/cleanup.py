@@ -1,0 +1,65 @@
+"""After 50 cycles of `up` and `down`, and 20 kills, is the machine as it was?
+
+    cleanup.py [RUNTIME [STACK]]
+
+Nothing else may create namespaces or containers meanwhile.
+"""
+
+import os
+import random
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from testbed.lab.choice import local_setup
+from tests.footprint import footprint, kill_after, must
+from tests.labs import CLINIC
+
+CYCLES, KILLS = 50, 20
+
+
+def timed(*words):
+    started = time.monotonic()
+    must(*words)
+    return time.monotonic() - started
+
+
+def abuse(runtime, stack, folder):
+    pair = ("--runtime", runtime, "--stack", stack)
+    for _ in range(CYCLES):
+        up_s, down_s = timed("up", *pair), timed("down")
+    moments, kills = random.Random(1), 0
+    for attempt in range(10 * KILLS):
+        run = ("run", CLINIC.with_name("fig8.yaml"), "--out", folder / f"{runtime}{attempt}", *pair)
+        words, longest_s = [(("up", *pair), up_s), (run, up_s + 6), (("down",), down_s)][kills % 3]
+        if words == ("down",):
+            must("up", *pair)
+        kills += kill_after(moments.uniform(0.2, longest_s), *words, with_children=attempt % 2)
+        must("down")
+        if kills == KILLS:
+            break
+    return kills
+
+
+def main(folder):
+    stack = sys.argv[2] if len(sys.argv) > 2 else "builtin"
+    for runtime in sys.argv[1:2] or ("netns", "compose"):
+        local_setup(runtime, stack, offline=True)
+        before = footprint(with_docker=runtime == "compose")
+        kills = abuse(runtime, stack, folder)
+        after = footprint(with_docker=runtime == "compose")
+        changed = {
+            kind: (before[kind], after[kind]) for kind in before if before[kind] != after[kind]
+        }
+        print(
+            f"{stack} in {runtime}, {CYCLES} cycles and {kills} kills: "
+            f"{changed or 'nothing'} changed (target: nothing)",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.update(TESTBED_HOME=home, TESTBED_OFFLINE="1")
+        main(Path(home))

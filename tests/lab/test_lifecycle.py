@@ -1,0 +1,135 @@
+"""`up` and `down`: whatever happens in between, nothing is left and nothing else is touched."""
+
+import json
+import os
+import random
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from testbed.agent import processes
+from testbed.agent.site import find_tool
+from testbed.lab import open_lab, state
+from testbed.lab.choice import local_setup
+from tests.footprint import kill_after, must
+from tests.labs import CLINIC, cli, ping, require
+
+pytestmark = pytest.mark.lab
+BUILTIN = ("--runtime", "netns", "--stack", "builtin")
+
+
+@pytest.fixture(autouse=True)
+def can_run(home):
+    require("netns", "builtin")
+
+
+def token_of(name="clinic"):
+    stored = state.load(name)
+    return stored and stored.machines[0].token
+
+
+def leftovers(token, runtime):
+    found = processes.members(token) + list((state.home() / "labs").glob("*"))
+    if runtime == "compose":
+        listing = ["docker", "ps", "-aq", "--filter", f"label=upf-testbed.lab={token}"]
+        found += subprocess.check_output(listing).split()
+    return found
+
+
+def test_a_second_up_changes_nothing_and_down_can_be_repeated():
+    must("up", *BUILTIN)
+    token = token_of()
+    before = processes.members(token)
+    assert "already up" in must("up", *BUILTIN).stderr
+    assert processes.members(token) == before
+    other = cli("up", CLINIC.with_name("spare-host.yaml"), "--name", "clinic", *BUILTIN)
+    assert other.returncode == 1 and "testbed down" in other.stderr
+    must("down")
+    must("down")
+    assert leftovers(token, "netns") == []
+
+
+def test_labs_run_side_by_side_and_commands_on_one_take_turns():
+    names = ["one", "one", "один / two"]
+    with ThreadPoolExecutor() as pool:
+        said = list(pool.map(lambda name: must("up", "--name", name, *BUILTIN).stderr, names))
+    assert sum("already up" in text for text in said) == 1
+    unnamed = cli("down")
+    assert unnamed.returncode == 2 and "--name" in unnamed.stderr
+    must("down", "--name", "one")
+    with open_lab() as survivor:
+        assert (survivor.name, ping(survivor)) == ("один / two", (20, 0))
+
+
+@pytest.mark.parametrize(("runtime", "rounds", "longest_s"), [("netns", 4, 2), ("compose", 2, 5)])
+def test_down_cleans_up_after_kills(runtime, rounds, longest_s):
+    require(runtime, "builtin")
+    moments = random.Random(1)
+    for number in range(rounds):
+        up = ("up", "--runtime", runtime, "--stack", "builtin")
+        kill_after(moments.uniform(0.6, longest_s), *up, with_children=number % 2)
+        token = token_of() or "none"
+        kill_after(moments.uniform(0.3, 1), "down", with_children=number % 2)
+        must("down")
+        assert leftovers(token, runtime) == []
+
+
+def test_after_a_reboot_strangers_with_the_old_process_ids_are_left_alone():
+    must("up", *BUILTIN)
+    machine = state.load("clinic").machines[0]
+    processes.end_all(machine.token)
+    with subprocess.Popen(["sleep", "600"]) as stranger:
+        try:
+            record = Path(machine.folder, "supervisors.json")
+            record.write_text(
+                json.dumps(dict.fromkeys(json.loads(record.read_text()), stranger.pid))
+            )
+            nodes = json.loads(must("status", "--json").stdout)["nodes"]
+            assert {node["state"] for node in nodes} == {"missing"}
+            assert "is gone" in cli("exec", "dn", "--", "true").stderr
+            assert "what was left" in must("up", *BUILTIN).stderr
+            must("down")
+            assert stranger.poll() is None
+        finally:
+            stranger.kill()
+
+
+def test_down_ends_what_exec_left_running():
+    must("up", *BUILTIN)
+    token = token_of()
+    pid = int(must("exec", "dn", "--", "sh", "-c", "sleep 600 >&- 2>&- & echo $!").stdout)
+    assert processes.belongs(pid, token)
+    must("down")
+    assert not processes.belongs(pid, token)
+
+
+def test_a_node_that_fails_is_named_with_its_log_and_all_is_removed(tmp_path):
+    require("netns", "open5gs")
+    seen = tmp_path / "token"
+    broken = tmp_path / "open5gs-upfd"
+    real = find_tool(broken.name)
+    broken.write_text(
+        f"#!/bin/sh\necho ${processes.LAB_VARIABLE} >{seen}\nexec {real} -c nowhere\n"
+    )
+    broken.chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    done = cli("up", "--runtime", "netns", "--stack", "open5gs", env=environment)
+    assert done.returncode == 1
+    assert "node upf-arm-" in done.stderr and "exited with status" in done.stderr
+    assert "nowhere" in done.stderr and "Traceback" not in done.stderr
+    assert leftovers(seen.read_text().strip(), "netns") == []
+
+
+@pytest.mark.smoke
+def test_an_image_without_the_programs_is_reported_and_removed(monkeypatch):
+    require("compose", "open5gs")
+    base = local_setup("compose", "builtin", offline=True).images["base"]
+    monkeypatch.setenv("TESTBED_OPEN5GS_IMAGE", base)
+    listing = ["docker", "ps", "-a", "--no-trunc", "--format", "{{.Mounts}}"]
+    done = cli("up", "--runtime", "compose", "--stack", "open5gs")
+    assert done.returncode == 1
+    assert "node nrf did not start" in done.stderr and "open5gs-nrfd: not found" in done.stderr
+    assert str(state.home()) not in subprocess.check_output(listing, text=True)
+    assert state.lab_names() == []
