@@ -6,8 +6,8 @@ comes out of one detour goes on to the rules of the later ones, so several add u
 
 import re
 import socket
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from testbed.faults import netlink
 from testbed.faults.effects import Effect, Effects, Rule
@@ -90,10 +90,10 @@ def remove(effects: Effects, upf: Node, number: int) -> None:
     site.run(upf.name, ["nft", "-f", "-"], f"{table} {{}}\ndelete {table}\n")
 
 
-def clear_played(effects: Effects) -> None:
+def clear_played(effects: Effects, upfs: Iterable[Node]) -> None:
     """Remove the rules and detours of a player whose agent was killed outright."""
-    for upf in effects.site.nodes:
-        if upf.role == "upf" and effects.site.supervisor(upf.name):
+    for upf in upfs:
+        if effects.site.supervisor(upf.name):
             effects.blackhole(upf, standing=False).switch(False)
             for number in numbers_in(effects, upf):
                 if number in PLAYED_NUMBERS:
@@ -104,5 +104,5 @@ def _way_back(effects: Effects, upf: Node, number: int, outlet: str | None, pres
     """The rules by which a packet from the outlet skips this detour and those before it."""
     channel, after = effects.channel(upf.name), _priority(number) + 1
     channel.send(netlink.rule(present, after, netlink.NOTHING))
-    match = {"iifname": outlet} if outlet else {}
+    match: dict[str, Any] = {"iifname": outlet} if outlet else {}
     channel.send(netlink.rule(present, _RETURN_PRIORITY, netlink.GOTO, goto=after, **match))

@@ -63,7 +63,7 @@ class Cable:
         with self._holds.turn():
             self._holds.set(self._upf, "link", on)
             cut = on or self._holds.held(self._upf, "link")
-            self._channel.send(netlink.port_state(self._port, not cut))
+            self._channel.send(netlink.link_state(self._port, not cut))
         return True
 
 

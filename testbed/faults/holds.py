@@ -41,7 +41,15 @@ class Holds:
 
     def become_player(self) -> bool:
         """False if another process is the player."""
-        return self._lock(_PLAYER)
+        with self.turn():
+            return self._lock(_PLAYER)
+
+    def is_played(self) -> bool:
+        """Whether another process is the player. Ask during a `turn`."""
+        if not self._lock(_PLAYER):
+            return True
+        self._unlock(_PLAYER)
+        return False
 
     def set(self, upf: Node, kind: Kind, held: bool) -> None:
         byte = _byte(upf, kind)

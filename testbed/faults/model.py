@@ -31,15 +31,15 @@ class Impairment(BaseModel):
         owners = {"loss": "loss", "burst": "loss", "delay_ms": "delay", "jitter_ms": "delay"}
         for key, kind in owners.items():
             if getattr(self, key) is not None and kind != self.kind:
-                raise ValueError(f"{key} belongs to the kind {kind}, not {self.kind}")
+                raise ValueError(f"`{key}` belongs to the kind {kind}, not {self.kind}")
         if self.kind == "loss" and self.loss is None:
-            raise ValueError("the kind loss needs loss, the share of packets to drop")
+            raise ValueError("the kind loss needs `loss`, the share of packets to drop")
         if self.kind == "delay" and self.delay_ms is None and self.jitter_ms is None:
-            raise ValueError("the kind delay needs delay_ms, jitter_ms or both")
+            raise ValueError("the kind delay needs `delay_ms`, `jitter_ms` or both")
         # At least one packet passes between two bursts.
         if self.burst and self.loss and self.burst / (self.burst + 1) + 1e-9 < self.loss < 1:
             least = self.loss / (1 - self.loss)
-            raise ValueError(f"losing {self.loss:g} of all packets needs burst {least:g} or more")
+            raise ValueError(f"`loss` {self.loss:g} needs `burst` {least:g} or more")
         return self
 
     def __str__(self) -> str:

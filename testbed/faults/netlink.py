@@ -21,8 +21,7 @@ TO_TABLE, GOTO, NOTHING, BLACKHOLE = 1, 2, 3, 6
 """What a routing rule does."""
 
 _ALREADY_SO = (errno.EEXIST, errno.ENOENT)
-_NESTED_PORT_SETTINGS, _PORT_STATE = 0x8000 | 12, 1
-_DISABLED, _FORWARDING = 0, 3
+_IFF_UP = 0x1
 
 
 class Channel:
@@ -59,9 +58,7 @@ def rule(present: bool, priority: int, action: int, src_len: int = 0, **match: A
     return bytes(message.data)
 
 
-def port_state(index: int, enabled: bool) -> bytes:
-    """Enable or disable a bridge's port."""
-    state = struct.pack("HHB3x", 5, _PORT_STATE, _FORWARDING if enabled else _DISABLED)
-    body = struct.pack("BxHiIIHH", socket.AF_BRIDGE, 0, index, 0, 0, 12, _NESTED_PORT_SETTINGS)
-    size = 16 + len(body) + len(state)
-    return struct.pack("IHHII", size, RTM_SETLINK, NLM_F_REQUEST | NLM_F_ACK, 0, 0) + body + state
+def link_state(index: int, up: bool) -> bytes:
+    """Set a device up or down."""
+    body = struct.pack("BxHiII", socket.AF_UNSPEC, 0, index, _IFF_UP if up else 0, _IFF_UP)
+    return struct.pack("IHHII", 16 + len(body), RTM_SETLINK, NLM_F_REQUEST | NLM_F_ACK, 0, 0) + body

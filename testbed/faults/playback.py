@@ -133,7 +133,7 @@ def _playback(site: Site) -> _Playback:
     if __name__ not in site.memory:
         site.memory[__name__] = new = _Playback(site)
         site.resources.callback(new.close)
-        detours.clear_played(new.maker)
+        detours.clear_played(new.maker, [node for node in site.nodes if node.role == "upf"])
     playback: _Playback = site.memory[__name__]
     return playback
 

@@ -34,7 +34,7 @@ class Player:
 
     def __init__(self, lab: Lab, clock_offsets_ns: Mapping[str, int] | None = None) -> None:
         self._lab = lab
-        self._offsets_ns = clock_offsets_ns or {}
+        self._offsets_ns = {} if clock_offsets_ns is None else clock_offsets_ns
         self._connections = ExitStack()
         self._agents: dict[str, Agent] = {}
         self._events: list[Event] = []

@@ -51,6 +51,11 @@ class Targets:
             if target in (self.hosts[host.name], self.zones.get(host.zone or ""))
         ]
 
+    def within(self, target: str) -> set[str]:
+        """A target, with the hosts and UPFs that it holds."""
+        hosts = [self.hosts[host] for host in self.hosts_in(target)]
+        return {self.resolve(target), *hosts, *(upf.name for upf in self.upfs_in(target))}
+
     def upfs_in(self, target: str) -> list[Node]:
         target, hosts = self.resolve(target), self.hosts_in(target)
         return [u for u in self.plan.with_role("upf") if u.name == target or u.host in hosts]

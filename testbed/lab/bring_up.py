@@ -7,7 +7,9 @@ from typing import Any
 from testbed.agent.connection import Agent
 from testbed.agent.nodes import await_ready, start_programs
 from testbed.lab.running import Lab
+from testbed.network.buffers import widen_buffers
 from testbed.network.link import create_links
+from testbed.network.shaping import shape_links
 from testbed.network.wiring import route_paths, wire_nodes
 from testbed.plan import Node, Path
 from testbed.runtimes.project import create_nodes
@@ -69,7 +71,12 @@ def start_nodes(lab: Lab, nodes: Sequence[Node]) -> None:
         on_machines_of(lab, having(stage.start), lambda a, share: a.submit(start_programs, share))
         if stage is stack.stages[0]:  # while the slowest programs load
             on_machines_of(lab, _touched(lab, nodes), lambda a, _: a.submit(route_paths, paths))
+            on_machines_of(lab, _touched(lab, nodes), lambda agent, _: agent.submit(shape_links))
             new_ues = {node.name for node in nodes}
             lab.at_link_ends(create_links, [s.request for s in plan.services if s.ue in new_ues])
     on_machines_of(lab, having({node.role for node in nodes}), wait)
-    lab.await_paths(paths, _FIRST_PACKET_TIMEOUT_S)
+    on_machines_of(
+        lab, having(("gnb", "ue", "upf")), lambda a, share: a.submit(widen_buffers, share)
+    )
+    slowest_ms = max(host.delay_ms + 4 * host.jitter_ms for host in plan.hosts)
+    lab.await_paths(paths, _FIRST_PACKET_TIMEOUT_S + 2 * slowest_ms / 1000)

@@ -47,7 +47,7 @@ def _netem_arguments(device: str, delay_ms: float, jitter_ms: float) -> list[str
 
 @functools.cache
 def has_netem() -> bool:
-    """Tried in a namespace of its own, since the kernel, `tc` and its tables all have to be there."""
+    """Tried in a namespace of its own: it takes the kernel's part, `tc` and its tables."""
     if (tc := find_tool("tc")) is None:
         return False
     with namespaces.inside_new():

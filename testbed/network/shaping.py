@@ -1,0 +1,101 @@
+"""Give each host's link its delay, jitter and capacities, in the switch of the host's machine.
+
+    gNB - n3 bridge - [delay line] - token bucket ==== host's bridge - UPFs     (and the same back)
+
+A packet that waits in a queue counts against the socket that sent it, and the gNB has one socket
+for all hosts: one slow host would stall it. So each packet is taken off its sender's switch port,
+and a copy, which no socket owns, goes on in its place.
+"""
+
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+from testbed.agent.protocol import operation
+from testbed.agent.site import Site
+from testbed.network import delay_line
+from testbed.network.wiring import index
+from testbed.plan import MecHost, Node, Plan
+from testbed.plan.addresses import mac_of
+
+_QUEUE_S = 0.05
+_BURST_S = 0.002
+_FRAME_BYTES = 1600
+_FASTEST_BYTES_PER_S = (1 << 32) - 1
+_SLOWEST_BYTES_PER_S = 125
+_MASTER, _STATIC = 0x04, 0x40  # NTF_MASTER and NUD_NOARP
+
+_TABLE = "table netdev shaping {{}}\ndelete table netdev shaping\ntable netdev shaping {{\n{}}}\n"
+_CHAIN = 'chain {device} {{\ntype filter hook ingress device "{device}" priority 0\n{rules}\n}}\n'
+
+
+@operation
+def shape_links(site: Site) -> None:
+    """Shape this machine's hosts that have UPFs. Those shaped before keep their queues."""
+    plan, switch = site.plan, site.plan.switch(site.machine).name
+    upfs = [node for node in site.nodes if node.role == "upf"]
+    hosts = [host for host in plan.hosts if any(upf.host == host.name for upf in upfs)]
+    at_gnb = site.machine == plan.node("gnb").machine
+    with site.netlink(switch) as ip:
+        devices = {name for _, name in socket.if_nameindex()}
+        # The bridges cannot learn from packets that go past them, and would flood every link.
+        for node in [plan.node("gnb"), *(plan.with_role("upf") if at_gnb else upfs)]:
+            port, address = _port_to(plan, site.machine, node), mac_of(node.ports["n3"])
+            if port in devices:
+                ip.fdb("replace", ifindex=index(port), lladdr=address, flags=_MASTER, state=_STATIC)
+        for host in hosts:
+            _limit(ip, host.uplink_device, host.uplink_mbps)
+            _limit(ip, host.downlink_device, host.downlink_mbps)
+    lines = [
+        delay_line.Line(switch, line, host.delay_ms, host.jitter_ms, ethernet=True)
+        for host in hosts
+        for device in (host.uplink_device, host.downlink_device)
+        if (line := _line(host, device)) and line not in devices
+    ]
+    delay_line.create(site, lines)
+    if hosts:
+        site.run(switch, ["nft", "-f", "-"], _rules(plan, site.machine, hosts, upfs))
+
+
+def _port_to(plan: Plan, machine: str, node: Node) -> str:
+    """The port of a machine's switch that leads to a node on N3."""
+    if node.machine == machine:
+        return node.switch_port("n3")
+    return f"n3-peer{plan.switch(node.machine).number}"
+
+
+def _limit(ip: Any, device: str, mbps: float | None) -> None:
+    if mbps is None or mbps * 125_000 > _FASTEST_BYTES_PER_S:
+        return
+    bytes_per_s = max(round(mbps * 125_000), _SLOWEST_BYTES_PER_S)
+    burst = max(round(bytes_per_s * _BURST_S), 2 * _FRAME_BYTES)
+    limit = max(round(bytes_per_s * _QUEUE_S), 10 * _FRAME_BYTES)
+    ip.tc("replace", "tbf", index(device), 0x10000, rate=bytes_per_s, burst=burst, limit=limit)
+
+
+def _line(host: MecHost, device: str) -> str | None:
+    """The delay line in front of one end of a host's link, if it has a delay."""
+    if not (host.delay_ms or host.jitter_ms):
+        return None
+    return f"{'up' if device == host.uplink_device else 'down'}{host.number}"
+
+
+def _rules(plan: Plan, machine: str, hosts: Sequence[MecHost], upfs: Sequence[Node]) -> str:
+    gnb = plan.node("gnb")
+    rules: dict[str, list[str]] = {}
+
+    def divert(port: str, receivers: Sequence[Node], host: MecHost, device: str) -> None:
+        addresses = ", ".join(mac_of(node.ports["n3"]) for node in receivers)
+        rule = f'ether daddr {{ {addresses} }} dup to "{_line(host, device) or device}" drop'
+        rules.setdefault(port, []).append(rule)
+
+    for host in hosts:
+        own = [upf for upf in upfs if upf.host == host.name]
+        divert(_port_to(plan, machine, gnb), own, host, host.uplink_device)
+        for upf in own:
+            divert(upf.switch_port("n3"), [gnb], host, host.downlink_device)
+        for device in (host.uplink_device, host.downlink_device):
+            if line := _line(host, device):
+                rules[delay_line.outlet(line)] = [f'fwd to "{device}"']
+    chains = (_CHAIN.format(device=device, rules="\n".join(r)) for device, r in rules.items())
+    return _TABLE.format("".join(chains))
