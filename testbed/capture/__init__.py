@@ -1,0 +1,1 @@
+"""Record an interface of a lab as a pcap file, and count the copies in it."""
