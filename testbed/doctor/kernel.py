@@ -14,10 +14,12 @@ from testbed.agent.protocol import operation
 from testbed.agent.site import Site, find_tool
 from testbed.doctor.findings import Finding
 from testbed.errors import TestbedError
+from testbed.network.delay_line import has_netem
 from testbed.network.link import VXLAN_PORT, link_rules
 from testbed.network.wiring import set_sysctl
 
 _TUNSETIFF, _TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
+_SHAPING_AND_LOSS = 'add rule netdev red send numgen random mod 2 < 1 dup to "red-vx" drop\n'
 _NET_ADMIN_FIX = (
     "Run as root on the machine itself. In a container, it needs the capabilities SYS_ADMIN and "
     "NET_ADMIN and a writable /proc/sys, as `docker run --privileged` gives."
@@ -45,12 +47,13 @@ def _nftables(ip: Any) -> None:
     if (nft := find_tool("nft")) is None:
         raise TestbedError("nft is not installed")
     ip.link("add", ifname="red-tag", kind="veth", peer="red-vx")
+    rules = link_rules("red") + _SHAPING_AND_LOSS
     done = subprocess.run(
-        [nft, "-f", "-"], input=link_rules("red"), capture_output=True, text=True, check=False
+        [nft, "-f", "-"], input=rules, capture_output=True, text=True, check=False
     )
     if done.returncode:
         said = done.stderr.strip().partition("\n")[0].rpartition("Error: ")[2]
-        raise TestbedError(f"nft refused the redundant link's rules ({said})")
+        raise TestbedError(f"nft refused a lab's rules ({said})")
 
 
 def _sctp(ip: Any) -> None:
@@ -60,7 +63,19 @@ def _sctp(ip: Any) -> None:
 
 
 def _netem(ip: Any) -> None:
-    ip.tc("add", "netem", socket.if_nametoindex("lo"), 0x10000, delay=1000)
+    if find_tool("tc") is None:
+        raise TestbedError("tc is not installed")
+    if not has_netem():
+        raise TestbedError("tc cannot add it")
+
+
+def _tbf(ip: Any) -> None:
+    ip.link("add", ifname="slow", kind="veth", peer="slow-far")
+    ip.tc("add", "tbf", socket.if_nametoindex("slow"), 0x10000, rate=10**6, burst=9000, limit=9000)
+
+
+def _routing_rules(ip: Any) -> None:
+    ip.rule("add", priority=1, iifname="nowhere", action="blackhole")
 
 
 @dataclass(frozen=True)
@@ -82,8 +97,10 @@ FEATURES = (
         "nftables",
         _nftables,
         "Install nftables 1.0 or later (`sudo apt install nftables`), and run "
-        "`sudo modprobe -a nf_tables nft_fwd_netdev nft_numgen nft_limit`.",
+        "`sudo modprobe -a nf_tables nft_fwd_netdev nft_dup_netdev nft_numgen nft_limit`.",
     ),
+    Feature("TBF", _tbf, "Run `sudo modprobe sch_tbf`."),
+    Feature("routing rules", _routing_rules, "Boot a kernel with CONFIG_IP_MULTIPLE_TABLES."),
     Feature(
         "SCTP",
         _sctp,
@@ -93,7 +110,7 @@ FEATURES = (
     Feature(
         "netem",
         _netem,
-        "For delays in the kernel, run `sudo modprobe sch_netem`.",
+        "For delays in the kernel, install iproute2 and run `sudo modprobe sch_netem`.",
         without="A process delays packets instead",
     ),
 )

@@ -23,7 +23,7 @@ EAST = "upf-arm-east"
         ("nr-gnb", "s/^tac: 1/tac: 2/", "the N2 stage failed: the gNB's PLMN or tracking area"),
         ("nr-gnb", "s/port: 38412/port: 38413/", "the N2 stage failed: the gNB cannot reach"),
         ("nr-ue", 's/^key: "..../key: "0000/', "the authentication stage failed: the UE's key"),
-        ("nr-ue", "/^supi/s/imsi-999700/imsi-999701/", "the authentication stage failed: the UE's IMSI"),
+        ("nr-ue", "s/imsi-999700/imsi-999701/", "the authentication stage failed: the UE's IMSI"),
         ("nr-ue", "s/apn: [^,]*/apn: other/", "the session stage failed: the UE asks for a DNN"),
     ],
     ids=["tracking area", "amf port", "key", "imsi", "dnn"],

@@ -82,7 +82,16 @@ def test_no_sctp_is_only_a_note(ip, monkeypatch):
     assert (found.state, "N2 over TCP" in found.detail) == ("note", True)
 
 
-def test_refused_netem_is_only_a_note(ip):
-    ip.tc("add", "pfifo_fast", 1, 0x10000)
+def test_no_netem_is_only_a_note(ip, fake):
+    fake("tc", "echo 'Error: Specified qdisc kind is unknown.' >&2; exit 2")
+    kernel.has_netem.cache_clear()
     found = kernel.attempt(FEATURES["netem"], ip)
+    kernel.has_netem.cache_clear()
     assert (found.state, "sch_netem" in found.fix) == ("note", True)
+
+
+@pytest.mark.parametrize("name", ["TBF", "routing rules"])
+def test_a_refused_second_attempt(ip, name):
+    assert kernel.attempt(FEATURES[name], ip).state == "ok"
+    found = kernel.attempt(FEATURES[name], ip)
+    assert (found.state, found.fix) == ("problem", FEATURES[name].fix)

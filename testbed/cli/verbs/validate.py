@@ -12,18 +12,17 @@ def command(
 ) -> None:
     """Check a scenario or a campaign, and the files it names."""
     from testbed.errors import InputError
-    from testbed.files.documents import beside, kind_of
-    from testbed.files.scenario import load_scenario, scenario_from
+    from testbed.files.documents import kind_of
+    from testbed.files.scenario import scenario_from
     from testbed.files.yaml_tree import read_yaml
 
     if file.suffix.lower() in (".csv", ".tsv"):
         raise InputError(f"{file}: a table is checked with its scenario. Validate that file.")
     tree = read_yaml(file)
     if kind_of(tree) == "campaign":
-        from testbed.campaigns.model import load_campaign
+        from testbed.campaigns.design import check_campaign
 
-        campaign = load_campaign(file)
-        load_scenario(beside(file, campaign.scenario))
+        campaign = check_campaign(file).campaign
         print(campaign.model_dump_json(indent=2) if as_json else f"{file}: a valid campaign")
         return
     scenario = scenario_from(tree)
