@@ -1,4 +1,4 @@
-"""On Open5GS and UERANSIM: delivery against the fault log, and how often intervals hold the truth."""
+"""On Open5GS and UERANSIM: delivery against the fault log, and how often intervals are right."""
 
 import sys
 

@@ -7,21 +7,23 @@ import sys
 
 from campaign_setting import measure
 
-CRASHES, APART_S = 20, 15
+TRIALS, CRASHES_EACH, APART_S = 5, 4, 15
 
 
 def main():
     timeline = [
         {"target": ("upf-arm-east", "upf-arm-west")[n % 2], "at_s": 1 + n * APART_S, "for_s": 0.5}
-        for n in range(CRASHES)
+        for n in range(CRASHES_EACH)
     ]
-    [row] = measure(
+    rows = measure(
         fault={"kind": "crash", "timeline": timeline},
-        probe={"rate_hz": 1000, "duration_s": timeline[-1]["at_s"] + 2},
-    ).to_dict("records")
+        probe={"rate_hz": 1000, "duration_s": timeline[-1]["at_s"] + APART_S - 1},
+        repetitions=TRIALS,
+    )
+    row = rows[["sent", "delivered", "duplicates"]].sum()
     lost = row["sent"] - row["delivered"]
     print(
-        f"{CRASHES} crashes: {lost} of {row['sent']:,} packets lost, "
+        f"{TRIALS * CRASHES_EACH} crashes: {lost} of {row['sent']:,} packets lost, "
         f"{row['duplicates']} duplicated (target: none of either)"
     )
     return not lost and not row["duplicates"]

@@ -9,6 +9,7 @@ from campaign_setting import CLINIC, REAL, scratch
 from probe_rate import SIZE_BYTES, irtt, irtt_server
 
 from measurements.probes.session import Pacing
+from testbed.campaigns.awake import keep_awake
 from testbed.campaigns.probing import Prober
 from testbed.files.scenario import load_scenario
 from testbed.lab import start_lab
@@ -19,6 +20,7 @@ TOLERANCE = 0.15
 
 
 def medians_ms(lab, folder):
+    lab.agent_of("dn").call(keep_awake)
     [service] = lab.plan.services
     address, at_ue = str(service.address), lab.command_in(service.ue, [])
     pacing = Pacing(OUR_RATE_HZ, OUR_RATE_HZ * DURATION_S, SIZE_BYTES, 10**8, 1)

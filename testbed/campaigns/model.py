@@ -171,6 +171,8 @@ class Probe(FileModel):
     """How long the application would wait before it sends again. Defaults to the deadline."""
     timeout_ms: Annotated[Positive, Field(le=120_000)] | None = None
     """A later reply counts as lost. Defaults to 250 ms plus an allowance for planned delays."""
+    keep_awake: bool = True
+    """On a small virtual machine, keep idle cores spinning, since waking them adds latency."""
     command: Command | None = None
     """Run at each UE, without a shell. {address}, {request} and {duration_s} are filled in."""
     server: Command | None = None

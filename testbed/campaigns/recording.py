@@ -23,18 +23,18 @@ from measurements.record.model import (
 )
 from measurements.record.packets import End, join, write_packets
 from placement import Placement
-from testbed.campaigns.design import Design, TrialPlan
+from testbed.campaigns.design import TrialPlan
 from testbed.campaigns.schedules import all_down, scenario_odds
 from testbed.campaigns.trial import Bench, Observed
 from testbed.faults.targets import Targets
-from testbed.lab import Lab
 from testbed.machines.clocks import measure_clocks
 
 # The schedule's long-run share is the delivery only for kinds that cut a path and give it back.
 _CLEAN_CUTS = ("forwarding", "link")
 
 
-def describe_run(design: Design, placements: Mapping[str, Placement], lab: Lab) -> Run:
+def describe_run(bench: Bench, placements: Mapping[str, Placement]) -> Run:
+    design, lab = bench.design, bench.lab
     arms = tuple(
         ArmRecord(
             name=arm.name,
@@ -51,7 +51,11 @@ def describe_run(design: Design, placements: Mapping[str, Placement], lab: Lab) 
         runtime=lab.state.setup.runtime,
         stack=lab.state.setup.stack,
         versions=lab.versions() | {"python": platform.python_version()},
-        machine={"processor": _processor(), "cores": str(len(os.sched_getaffinity(0)))},
+        machine={
+            "processor": _processor(),
+            "cores": str(len(os.sched_getaffinity(0))),
+            "cores kept awake on": ", ".join(bench.kept_awake) or "no machine",
+        },
         clocks=measure_clocks(lab),
         campaign=design.campaign.model_dump(mode="json", exclude_none=True),
         scenario=arms[0].scenario,
@@ -74,7 +78,9 @@ def write_trial(folder: Path, bench: Bench, trial: TrialPlan, seen: Observed) ->
     packets = {
         service.request: join(
             End(logs.sender, flow, seen.start_ns + prober.ue.clock.offset_ns),
-            logs.reflector and End(logs.reflector, flow, seen.start_ns + prober.dn.clock.offset_ns),
+            End(logs.reflector, flow, seen.start_ns + prober.dn.clock.offset_ns)
+            if logs.reflector
+            else None,
             seen.pacing.timeout_ns,
         )
         for flow, service in enumerate(bench.services)
@@ -116,12 +122,18 @@ def _requests(bench: Bench, trial: TrialPlan, seen: Observed) -> list[RequestRec
             PathRecord(
                 host=path.host,
                 upf=path.upf,
-                targets=targets.of(path),
+                # The player knows only the UPFs that were there when the trial began.
+                targets=targets.of(path) if since_ns is None else (path.upf,),
                 since_ns=since_ns,
                 counters=seen.counters.get((name, path.upf)),
             )
             for path, since_ns in joined
         )
+        spared = [
+            f"a fault of {path.host} spared the UPF that repair had put there"
+            for path, since_ns in seen.repairs.added.get(name, [])
+            if any(s.target in targets.of(path) and s.applied_ns > since_ns for s in seen.switches)
+        ]
         predicted = 1 - all_down(first, unscaled)
         promise = Promise(target=wanted[name], predicted=predicted, scale=scale) if scale else None
         records.append(
@@ -134,7 +146,7 @@ def _requests(bench: Bench, trial: TrialPlan, seen: Observed) -> list[RequestRec
                 promise=promise,
                 load=seen.loads.get(name),
                 clock_uncertainty_ns=seen.clock_uncertainty_ns,
-                problems=tuple(seen.problems[name]),
+                problems=(*seen.problems[name], *spared),
             )
         )
     return records

@@ -8,6 +8,7 @@ from typing import Self
 
 from measurements.record.model import Repair
 from testbed.errors import TestbedError
+from testbed.faults.player import Player
 from testbed.lab import Lab
 from testbed.lab.repair import repair, silent_hosts
 from testbed.plan import Path
@@ -25,9 +26,10 @@ class Repairs:
 class Repairing:
     """Watches for the length of a `with` block, during which nothing else may use the lab."""
 
-    def __init__(self, lab: Lab, start_ns: int, wanted: bool) -> None:
+    def __init__(self, lab: Lab, player: Player, start_ns: int, wanted: bool) -> None:
         self.repairs = Repairs()
         self._lab, self._start_ns, self._wanted = lab, start_ns, wanted
+        self._player = player
         self._over = threading.Event()
         self._watcher = ThreadPoolExecutor(1)
         self._watching: Future[None] | None = None
@@ -53,7 +55,8 @@ class Repairing:
             failed = silent_hosts(self._lab)
             needed = {path.host for path in self._in_use()}
             if (failed - handled) & needed and not self._over.is_set():
-                self._repair(failed)
+                # A host with no UPF has no path to fall silent, yet must not get a new one.
+                self._repair(failed | self._player.failed_hosts())
             handled = failed
 
     def _repair(self, failed_hosts: set[str]) -> None:

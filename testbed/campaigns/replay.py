@@ -31,7 +31,8 @@ def read_replay(path: Path, fault: Fault) -> tuple[Outage, ...]:
         if cause or planned_ns is None:
             raise InputError(at(path, row.line, str(cause)))
         switches.append((planned_ns, target, kind, state))
-    outages, since = [], {}
+    outages = []
+    since: dict[tuple[str, str], float] = {}
     for at_ns, target, kind, state in sorted(switches, key=lambda switch: switch[0]):
         if state == "down":
             since.setdefault((target, kind), at_ns)

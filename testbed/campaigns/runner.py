@@ -172,7 +172,7 @@ class _Runner:
         own(lab)
         bench = Bench(self.design, lab)
         self._lab_held.callback(bench.close)
-        self.run = self.run or describe_run(self.design, self.placements, lab)
+        self.run = self.run or describe_run(bench, self.placements)
         self._store("running")
         self._ready = arm, bench
         return bench

@@ -11,6 +11,7 @@ from measurements.probes.session import Pacing
 from measurements.record.faults import Switch
 from measurements.record.model import Counters, Load, ProbeRecord
 from testbed.campaigns import commands
+from testbed.campaigns.awake import keep_awake
 from testbed.campaigns.design import Design, TrialPlan
 from testbed.campaigns.probing import Logs, Prober
 from testbed.campaigns.repairing import Repairing, Repairs
@@ -55,6 +56,8 @@ class Bench:
         self.targets = Targets(lab.plan)
         self.services = design.probed(lab.plan)
         self._offsets_ns = {machine.name: 0 for machine in lab.state.machines}
+        waking = lab.everywhere(keep_awake) if design.campaign.probe.keep_awake else {}
+        self.kept_awake = [machine for machine, done in waking.items() if done.result()]
         with ExitStack() as held:
             self.prober = held.enter_context(Prober(lab, self.services))
             self.player = held.enter_context(Player(lab, self._offsets_ns))
@@ -88,7 +91,7 @@ class Bench:
         if rates:
             prober.begin_load(rates, start_ns, probe.duration_s)
         programs.begin(start_ns)
-        with Repairing(lab, start_ns, trial.arm.repair) as repairing:
+        with Repairing(lab, self.player, start_ns, trial.arm.repair) as repairing:
             prober.await_probe()
         loads = prober.finish_load(rates) if rates else []
         switches = [
