@@ -45,6 +45,6 @@ class ThisMachine:
 def fleet_for(inventory: Path | None) -> Fleet:
     if inventory is None:
         return ThisMachine()
-    from testbed.machines import InventoryFleet
+    from testbed.machines.fleet import InventoryFleet
 
     return InventoryFleet(inventory)

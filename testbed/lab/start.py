@@ -2,6 +2,8 @@
 
 import os
 import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from placement import Placement, PlacementError, place
@@ -48,34 +50,47 @@ def start_lab(
     choice.pairs()  # a mistyped runtime or stack is reported before any work is done
     fleet = fleet_for(inventory)
     with states.locked(name):
-        if stored := states.load(name):
-            with Lab(stored) as old:
-                if _still_runs(old):
-                    if reuse and _is_as_asked(stored, scenario, choice, fleet):
-                        notice(f"lab {name} is already up")
-                        return old
-                    raise TestbedError(
-                        f"a different lab is already running as {name!r}. "
-                        "Remove it with `testbed down`, or give this one another --name."
-                    )
-                notice(f"removing what was left of lab {name}")
-                old.remove()
-        lab = Lab(
-            _first_state(scenario, placement or default_placement(scenario), name, choice, fleet)
-        )
-        states.save(lab.state)
-        if inventory is None:
-            _preflight(lab)
-        try:
-            fleet.deploy(lab)
-            with diagnosed(lab, lab.plan.paths):
-                start_nodes(lab, lab.plan.nodes)
-            lab.use_paths()
-            lab.update(phase="up")
-        except BaseException:
-            _remove_after_failure(lab)
-            raise
+        lab = record_lab(scenario, placement, name, choice, fleet, reuse)
+        if lab.state.phase != "up":
+            if inventory is None:
+                _preflight(lab)
+            bring_up_or_remove(lab, fleet.deploy)
     return lab
+
+
+def record_lab(
+    scenario: Scenario,
+    placement: Placement | None,
+    name: str,
+    choice: Choice,
+    fleet: Fleet,
+    reuse: bool,
+) -> Lab:
+    """The lab to reuse, or a stored one that has no nodes yet. The caller holds the lock."""
+    if stored := states.load(name):
+        with Lab(stored) as old:
+            if _still_runs(old):
+                if reuse and _is_as_asked(stored, scenario, choice, fleet):
+                    notice(f"lab {name} is already up")
+                    return old
+                raise TestbedError(
+                    f"a different lab is already running as {name!r}. "
+                    "Remove it with `testbed down`, or give this one another --name."
+                )
+            notice(f"removing what was left of lab {name}")
+            old.remove()
+    lab = Lab(_first_state(scenario, placement or default_placement(scenario), name, choice, fleet))
+    states.save(lab.state)
+    return lab
+
+
+def bring_up_or_remove(lab: Lab, deploy: Callable[[Lab], None]) -> None:
+    with removed_on_failure(lab):
+        deploy(lab)
+        with diagnosed(lab, lab.plan.paths):
+            start_nodes(lab, lab.plan.nodes)
+        lab.use_paths()
+        lab.update(phase="up")
 
 
 def _first_state(
@@ -134,8 +149,13 @@ def _is_as_asked(state: LabState, scenario: Scenario, choice: Choice, fleet: Fle
     )
 
 
-def _remove_after_failure(lab: Lab) -> None:
+@contextmanager
+def removed_on_failure(lab: Lab) -> Iterator[None]:
     try:
-        lab.remove()
-    except TestbedError as error:
-        notice(str(error))  # the first failure is the one to raise
+        yield
+    except BaseException:
+        try:
+            lab.remove()
+        except TestbedError as error:
+            notice(str(error))  # the first failure is the one to raise
+        raise

@@ -1,0 +1,19 @@
+---
+prepare_python: "python{{ controller_entry.python_version }}"
+prepare_release_python: "{{ controller_entry.release }}/bin/python"
+prepare_is_ubuntu: "{{ 'ubuntu' in controller_entry.distribution }}"
+
+# The package of each thing that the survey may find missing.
+prepare_packages:
+  nft: nftables
+  ip: iproute2
+  ping: iputils-ping
+  iperf3: iperf3
+  tcpdump: tcpdump
+  dockerd: docker.io
+  compose: "{{ prepare_is_ubuntu | ternary('docker-compose-v2', 'docker-compose') }}"
+  cc: gcc
+  python-dev: "{{ prepare_python }}-dev"
+  python-venv: "{{ prepare_python }}-venv"
+
+prepare_kernel_modules: [bridge, nf_tables, sch_netem, sch_tbf, sctp, tun, veth, vxlan]

@@ -1,0 +1,155 @@
+"""Run one of the playbooks through ansible-runner, and show how far each machine is."""
+
+import json
+import os
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from testbed.assets import asset_folder
+from testbed.notices import notice
+
+Order = dict[str, Any]
+"""What a playbook is to do. Under `machines` it has an entry for each machine that takes part."""
+
+_MOST_FORKS = 32
+_CHECK_CANCELLED_S = 0.1
+_ENVIRONMENT = {
+    "ANSIBLE_INVENTORY_ANY_UNPARSED_IS_FAILED": "1",
+    "ANSIBLE_NOCOLOR": "1",
+    "ANSIBLE_NOCOWS": "1",
+    "ANSIBLE_DEPRECATION_WARNINGS": "0",
+    "LC_ALL": "C.UTF-8",  # Ansible refuses a locale that is not installed, or is not UTF-8
+}
+
+
+@dataclass
+class Outcome:
+    problems: dict[str, str] = field(default_factory=dict)
+    """By machine."""
+    messages: list[Any] = field(default_factory=list)
+    """What `debug` tasks said."""
+    error: str = ""
+    """Why Ansible itself stopped, if it did."""
+
+
+def carry_out(playbook: str, inventory: Path, order: Order, control_path: str) -> dict[str, str]:
+    """Returns the problem of each machine on which the playbook failed."""
+    if not order["machines"]:
+        return {}
+    outcome = run_playbook(playbook, inventory, order, control_path)
+    if outcome.error and not outcome.problems:
+        return dict.fromkeys(order["machines"], f"Ansible stopped: {outcome.error}")
+    return outcome.problems
+
+
+def run_playbook(
+    playbook: str, inventory: Path, order: Order | None = None, control_path: str = ""
+) -> Outcome:
+    import ansible_runner
+
+    outcome, printed, cancelled = Outcome(), [], threading.Event()
+    machines = list(order["machines"]) if order else []
+
+    def on_event(event: Mapping[str, Any]) -> bool:
+        printed.append(event.get("stdout", ""))
+        _note(event["event"], event.get("event_data", {}), outcome, show)
+        return False  # so it is not stored
+
+    def on_status(status: Mapping[str, Any], runner_config: Any) -> None:
+        if status["status"] == "running":  # by now it has written the whole environment there
+            Path(runner_config.artifact_dir, "command").unlink()
+
+    with tempfile.TemporaryDirectory(prefix="testbed-") as private, _progress(machines) as show:
+        order_file = Path(private, "order.json")
+        order_file.write_text(json.dumps(order))
+        # Through a lookup, since Ansible would take braces in a name for a template.
+        lookup = f"{{{{ lookup('ansible.builtin.file', {str(order_file)!r}) | from_json }}}}"
+        runner = ansible_runner.interface.init_runner(
+            private_data_dir=private,
+            project_dir=str(Path.cwd()),  # where ansible.cfg is, and relative paths start
+            playbook=str(asset_folder("playbooks") / playbook),
+            inventory=[str(inventory.absolute())],
+            limit=",".join(machines) or None,
+            skip_tags="controller",
+            forks=max(1, min(len(machines), _MOST_FORKS)),
+            extravars={"testbed_order": lookup},
+            envvars={
+                **_ENVIRONMENT,
+                "PATH": _path(),
+                "ANSIBLE_SSH_CONTROL_PATH": control_path.replace("%", "%%"),
+            },
+            settings={"pexpect_timeout": _CHECK_CANCELLED_S, "suppress_output_file": True},
+            suppress_env_files=True,
+            quiet=True,
+            event_handler=on_event,
+            status_handler=on_status,
+            cancel_callback=cancelled.is_set,
+        )
+        # In a thread, so that Ctrl-C arrives here, and Ansible is ended before anything is undone.
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                _, status = pool.submit(runner.run).result()
+            finally:
+                cancelled.set()
+    if status:
+        outcome.error = _complaint("\n".join(printed)) or f"it ended with status {status}"
+    return outcome
+
+
+def _path() -> str:
+    """Ansible is installed beside this Python, whose folder need not be on PATH."""
+    return f"{Path(sys.executable).parent}:{os.environ.get('PATH', os.defpath)}"
+
+
+def _note(
+    kind: str, data: Mapping[str, Any], outcome: Outcome, show: Callable[[str, str, bool], None]
+) -> None:
+    machine, result = data.get("host", ""), data.get("res") or {}
+    task = data.get("task", "")
+    task = task[:1].lower() + task[1:]
+    if kind == "runner_on_start":
+        show(machine, task, False)
+    elif kind == "runner_on_ok" and result.get("changed"):
+        show(machine, task, True)
+    elif kind == "runner_on_ok" and data["task_action"].endswith("debug"):
+        outcome.messages.append(result["msg"])
+    elif kind in ("runner_on_failed", "runner_on_unreachable"):
+        failed = next((item for item in result.get("results", ()) if item.get("failed")), result)
+        said = str(failed.get("stderr") or failed.get("msg") or "no reason given").strip()
+        outcome.problems[machine] = f"could not {task}: " + "\n    ".join(said.splitlines()[-14:])
+
+
+def _complaint(printed: str) -> str:
+    """Of all that Ansible says when it gives up, the line that tells most."""
+    complaints = re.findall(r"^(?:\[WARNING\]: |\[ERROR\]: |ERROR! )\s*(.+)", printed, re.MULTILINE)
+    parsing = [line for line in complaints if re.search(r"with '?(ini|yaml)'? plugin", line)]
+    is_yaml = any(re.search(r"\.(ya?ml|json)\b", line) for line in parsing)
+    telling = [line for line in parsing if ("yaml" in line.partition(" plugin")[0][-6:]) == is_yaml]
+    return next(iter(telling or complaints[-1:]), "").rpartition(" plugin: ")[2].strip()
+
+
+@contextmanager
+def _progress(machines: list[str]) -> Iterator[Callable[[str, str, bool], None]]:
+    """On a terminal, a live row for each machine. Elsewhere, a line for each step that is done."""
+    if not (machines and sys.stderr.isatty()):
+        yield lambda machine, task, done: notice(f"{machine}: {task}: done") if done else None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn
+
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        rows = {machine: progress.add_task(machine) for machine in machines}
+
+        def show(machine: str, task: str, done: bool) -> None:
+            progress.update(rows[machine], description=f"{machine}: {task}{': done' * done}")
+
+        yield show
