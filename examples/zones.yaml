@@ -6,4 +6,4 @@ arms:
   - {name: zone-aware}
   - {name: zone-blind, ignore_zones: true}
 fault: {scale: 20, slot_ms: 20}
-probe: {rate_hz: 500, duration_s: 30}
+probe: {rate_hz: 100, duration_s: 30}

@@ -63,7 +63,9 @@ def _theory(left: Axes, right: Axes, rows: pd.DataFrame, colour: str) -> bool:
         interval_ms = 1000 / first["rate_hz"]
         retry_ms = max(round(first["retry_ms"] / interval_ms), 1) * interval_ms
         waits = [retry_wait_in_theory_ms(p**replicas, first["slot_ms"], retry_ms) for p in grid]
-        right.plot(grid, rows["latency_mean_ms"].mean() + np.array(waits), color=colour, **_THEORY)
+        right.plot(
+            grid, rows["latency_mean_ms"].median() + np.array(waits), color=colour, **_THEORY
+        )
     return True
 
 
