@@ -84,7 +84,9 @@ def ping(lab, *options, count=20, service=0, address=None):
     """The system's ping over a redundant link: how many replies, and how many duplicates."""
     chosen = lab.plan.services[service]
     target = address or chosen.address
-    said = run_in(lab, chosen.ue, "ping", "-c", count, "-i", 0.01, "-W", 1, *options, target)
-    received = re.search(r"(\d+) received", said.stdout)
-    assert received, said.stdout + said.stderr
-    return int(received[1]), said.stdout.count("DUP!")
+    # Without -w, ping gives its last replies only 10 ms. With it, ping sends more until it has
+    # enough, so only the first `count` are counted.
+    said = run_in(lab, chosen.ue, "ping", "-c", count, "-i", 0.01, "-w", 3, *options, target)
+    assert "transmitted" in said.stdout, said.stderr
+    answered = {int(seq) for seq in re.findall(r"bytes from .* icmp_seq=(\d+)", said.stdout)}
+    return sum(seq <= count for seq in answered), said.stdout.count("DUP!")

@@ -47,6 +47,11 @@ def read_log(site: Site, node: str, offset: int = 0) -> str:
 
 
 @operation
+def kernel_release(site: Site) -> str:
+    return os.uname().release
+
+
+@operation
 def log_tail(site: Site, node: str, lines: int | None = None) -> str:
     text = read_log(site, node)
     return text if lines is None else "".join(text.splitlines(True)[-lines:] if lines else [])

@@ -23,6 +23,9 @@ def print_status(status: dict[str, Any]) -> None:
             table.add_row(*lead, path["host"], path["upf"], state)
             lead = [""] * len(lead)
     console.print(table)
+    for fault in status["faults"]:
+        settings = "".join(f", {k} {v:g}" for k, v in fault.items() if k not in ("target", "kind"))
+        console.print(f"Fault on {fault['target']}: {fault['kind']}{settings}")
     counts = Counter(node["state"] for node in status["nodes"])
     others = [n["name"] for n in status["nodes"] if n["role"] not in ("ue", "upf")]
     summary = ", ".join(f"{count} {state}" for state, count in counts.items())

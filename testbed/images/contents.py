@@ -43,8 +43,8 @@ def contents(kind: ImageKind) -> Contents:
     files = set(_standard_library())
     environment = {"PYTHONHOME": str(Path(sys.base_prefix).resolve())}
     if kind == "database":
-        packages = _with_dependencies(EMBEDDED_DATABASE)
-        files.update(file for package in packages for file in _installed_files(package))
+        packages = with_dependencies(EMBEDDED_DATABASE)
+        files.update(file for package in packages for file in installed_files(package))
         folders = {str(package.locate_file("")) for package in packages}
         environment["PYTHONPATH"] = ":".join(sorted(folders))
     return Contents(repository(kind), programs, tuple(files), environment)
@@ -68,7 +68,7 @@ def _standard_library() -> Iterator[Path]:
         yield from filter(Path.is_file, files)
 
 
-def _with_dependencies(name: str) -> list[importlib.metadata.Distribution]:
+def with_dependencies(name: str) -> list[importlib.metadata.Distribution]:
     found: dict[str, importlib.metadata.Distribution] = {}
     wanted = [name]
     while wanted:
@@ -79,7 +79,7 @@ def _with_dependencies(name: str) -> list[importlib.metadata.Distribution]:
     return list(found.values())
 
 
-def _installed_files(package: importlib.metadata.Distribution) -> Iterator[Path]:
+def installed_files(package: importlib.metadata.Distribution) -> Iterator[Path]:
     for entry in package.files or ():
         file = Path(str(package.locate_file(entry)))
         if entry.parts[0] != ".." and "tests" not in entry.parts and file.is_file():

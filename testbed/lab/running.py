@@ -1,6 +1,5 @@
 """The handle on a lab that exists."""
 
-import platform
 import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -11,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from testbed.agent.connection import Agent
 from testbed.agent.machine import Machine
-from testbed.agent.nodes import log_tail
+from testbed.agent.nodes import kernel_release, log_tail
 from testbed.agent.site import Site
 from testbed.errors import InputError, TestbedError
 from testbed.lab import state as states
@@ -141,7 +140,8 @@ class Lab:
     def versions(self) -> dict[str, str]:
         """Of the parts that shape a measurement."""
         setup = self.state.setup
-        found = {"upf-testbed": version("upf-testbed"), "kernel": platform.release()}
+        kernels = {asked.result() for asked in self.everywhere(kernel_release).values()}
+        found = {"upf-testbed": version("upf-testbed"), "kernel": ", ".join(sorted(kernels))}
         for part, (role, pattern) in STACKS[setup.stack].version_lines.items():
             said = re.search(pattern, self.logs(self.plan.with_role(role)[0].name))
             found[part] = said[1] if said else "unknown"

@@ -24,6 +24,8 @@ def node_states(lab: Lab) -> dict[str, NodeState]:
 
 def status(lab: Lab) -> dict[str, Any]:
     """What `testbed status --json` prints."""
+    from testbed.faults.standing import standing_faults  # it is built on this package
+
     nodes = node_states(lab)
     try:
         silent, otherwise = lab.silent_paths(), "up"
@@ -34,6 +36,10 @@ def status(lab: Lab) -> dict[str, Any]:
         "runtime": lab.state.setup.runtime,
         "stack": lab.state.setup.stack,
         "phase": lab.state.phase,
+        "faults": [
+            {"target": fault.target, **fault.impairment.model_dump(exclude_none=True)}
+            for fault in standing_faults(lab)
+        ],
         "nodes": [
             {
                 "name": node.name,

@@ -27,7 +27,7 @@ import testbed
 from testbed.assets import asset_folder
 from testbed.errors import TestbedError
 from testbed.files.outputs import replacing
-from testbed.images.contents import _installed_files, _with_dependencies
+from testbed.images.contents import installed_files, with_dependencies
 from testbed.lab.state import home
 from testbed.machines.survey import INSTALL_FOLDER, Survey
 from testbed.notices import notice
@@ -72,7 +72,7 @@ class Release:
             f"{package.name}=={package.version}": package
             for name in names
             if canonicalize_name(name) not in _CONTROLLER_ONLY
-            for package in _with_dependencies(name)
+            for package in with_dependencies(name)
         }
         return dict(sorted(found.items()))
 
@@ -107,7 +107,7 @@ class Release:
                         "Set testbed_install=build in the inventory."
                     )
                 root = Path(str(package.locate_file("")))
-                files |= {str(file.relative_to(root)): file for file in _installed_files(package)}
+                files |= {str(file.relative_to(root)): file for file in installed_files(package)}
             _pack(files, target)
 
         digest = _digest(self.requirements, sysconfig.get_config_var("EXT_SUFFIX"))
