@@ -5,7 +5,9 @@ Each runs in a process of its own, since HiGHS and OR-Tools clash in one.
 
 import os
 import time
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from multiprocessing import get_context
 
@@ -21,20 +23,22 @@ class Outcome:
     seconds: float
 
 
-def start(peer: str, problem: Problem, limit_s: float, core: int) -> Future[Outcome]:
-    """Run `highs` or `cp-sat` on one core, which is what `best` uses."""
-    pool = ProcessPoolExecutor(1, mp_context=get_context("spawn"))
-    future = pool.submit(_run, peer, problem, limit_s, core)
-    pool.shutdown(wait=False)
-    return future
+def race(problems: Sequence[Problem], limit_s: float) -> dict[str, list[Outcome]]:
+    """Run both peers side by side. Each gets one core, which is what `best` uses."""
+    with ExitStack() as stack:
+        futures = {}
+        for core, peer in enumerate(("HiGHS", "CP-SAT")):
+            pool = stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+            futures[peer] = [pool.submit(_run, peer, each, limit_s, core) for each in problems]
+        return {peer: [each.result() for each in found] for peer, found in futures.items()}
 
 
 def _run(peer: str, problem: Problem, limit_s: float, core: int) -> Outcome:
-    cores = sorted(os.sched_getaffinity(0))
+    cores = sorted(os.sched_getaffinity(os.getppid()))
     os.sched_setaffinity(0, {cores[core % len(cores)]})
     counts = [replica_count(problem.hosts[0].failure, r.availability) for r in problem.requests]
     started = time.monotonic()
-    chosen, bound = (_highs if peer == "highs" else _cp_sat)(problem, counts, limit_s)
+    chosen, bound = (_highs if peer == "HiGHS" else _cp_sat)(problem, counts, limit_s)
     seconds = time.monotonic() - started
     placements = {
         request.name: [host.name for host, on in zip(problem.hosts, row, strict=True) if on]

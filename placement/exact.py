@@ -1,209 +1,40 @@
-"""The integer program (3), extended to zones, unequal hosts and delay bounds."""
+"""Proves a placement optimal, or improves it, with HiGHS."""
 
 import math
 import time
-from bisect import bisect_right
-from collections.abc import Sequence
-from itertools import accumulate
 
 from placement.instance import Assignment, Instance, Task
-from placement.program import Program
-from placement.vacancy import Vacancy, fewest_hosts, members
-
-# Listing a request's possible sets of hosts gives the tightest program, but only a few will fit.
-_MAX_SETS = 400
-_TANGENTS = 8
-_SLACK = 1e-5  # above HiGHS's tolerances, so that it rules out no set that only just suffices
+from placement.integer_program import IntegerProgram
 
 
 def solve_exactly(
     instance: Instance, task: Task, start: Assignment, deadline: float | None, seed: int
 ) -> tuple[Assignment, float]:
-    """The best assignment found, no worse than `start`, and a bound on the task's reward."""
-    bound = math.inf
+    """The best assignment found, no worse than `start`, and a bound on the task's reward.
+
+    Much of the relaxation's slack is a fraction of one request. So there are three cases: serving
+    more requests than `start`, fewer, or as many. The first two are usually ruled out at once.
+    """
     try:
         model = IntegerProgram(instance, task, deadline)
     except TimeoutError:
-        return start, bound
-    while True:
-        left_s = None if deadline is None else deadline - time.monotonic()
-        if left_s is not None and left_s <= 0:
-            return start, bound
-        solution = model.program.solve(left_s, seed, model.encode(start))
-        bound = min(bound, solution.bound)
-        if solution.values is None:
-            return start, bound
-        found = model.decode(solution.values)
-        if not model.forbid_faults(found):
-            best = max(found, start, key=instance.reward)
-            return best, instance.reward(best) if solution.optimal else bound
-
-
-class IntegerProgram:
-    """A relaxation that is exact but for HiGHS's tolerances and the curve of a zone's failure.
-
-    Each answer is therefore rechecked, and what it got wrong is forbidden before the next try.
-    """
-
-    def __init__(self, instance: Instance, task: Task, deadline: float | None) -> None:
-        self.program = Program()
-        self._instance, self._task = instance, task
-        self._served: dict[int, int] = {}
-        self._replica: dict[int, dict[int, int]] = {}
-        vacancy = Vacancy(instance, task.capacity)
-        for request in task.requests:
-            _keep_to(deadline)
-            mask = vacancy.open_to(request)
-            hosts = list(members(mask))
-            if vacancy.suffice(request, mask) and set(task.pinned.get(request, ())) <= set(hosts):
-                self._add_request(request, hosts)
-        for host, capacity in enumerate(task.capacity):
-            _keep_to(deadline)
-            self._add_host(host, capacity)
-
-    def _add_host(self, host: int, capacity: Sequence[int]) -> None:
-        here = [(self._instance.demand[r], x[host]) for r, x in self._replica.items() if host in x]
-        seats = len(here)
-        for k, room in enumerate(capacity):
-            totals = list(accumulate(sorted(demand[k] for demand, _ in here)))
-            if totals and totals[-1] > room:
-                seats = min(seats, bisect_right(totals, room))
-                unit = 1 if room < 10**6 else room  # small whole numbers give stronger cuts
-                self.program.row([(x, demand[k] / unit) for demand, x in here], high=room / unit)
-        if seats < len(here):  # implied by the rows above, but not by their relaxation
-            self.program.row([(x, 1) for _, x in here], high=seats)
-
-    def _add_request(self, request: int, hosts: list[int]) -> None:
-        instance, program = self._instance, self.program
-        pins = self._task.pinned.get(request, ())
-        y = self._served[request] = program.variable(
-            gain=instance.requests[request].reward,
-            floor=request in self._task.required,
-            integer=True,
-        )
-        x = self._replica[request] = {host: program.variable(integer=True) for host in hosts}
-        for host in pins:
-            program.row([(x[host], 1), (y, -1)], 0, 0)
-        fewest = len(fewest_hosts(instance, request, hosts) or ())
-        count = [*((column, 1.0) for column in x.values()), (y, -max(fewest, len(pins)))]
-        if self._any_will_do(request, hosts, fewest):
-            program.row(count, 0, 0)
-        elif sets := self._minimal_sets(request, hosts, pins):
-            picks = [(program.variable(), chosen) for chosen in sets]
-            program.row([*((pick, 1) for pick, _ in picks), (y, -1)], 0, 0)
-            for host, column in x.items():
-                uses = [(pick, 1) for pick, chosen in picks if host in chosen]
-                program.row([*uses, (column, -1)], 0, 0)
-        else:
-            program.row(count, low=0)
-            self._add_logarithms(request)
-
-    def _any_will_do(self, request: int, hosts: list[int], count: int) -> bool:
-        """Whether any `count` of the hosts suffice, even the poorest in the poorest zone."""
-        instance = self._instance
-        if count == 1:
-            return all(instance.meets(request, [host]) for host in hosts)
-        poorest = sorted(hosts, key=lambda h: -instance.hosts[h].failure)[:count]
-        shared = max(instance.shared_failure[h] for h in hosts)
-        if not shared:
-            return instance.meets(request, poorest)
-        worst = shared + math.prod(instance.hosts[h].failure for h in poorest)  # all in one zone
-        return worst < instance.allowed_failure[request] * (1 - 1e-9)
-
-    def _minimal_sets(
-        self, request: int, hosts: list[int], pins: tuple[int, ...]
-    ) -> list[tuple[int, ...]] | None:
-        """Every sufficient set with no needless host, or None if there are too many."""
-        instance = self._instance
-        free = [host for host in hosts if host not in pins]
-        found: list[tuple[int, ...]] = []
-        stack = [(pins, 0)]
-        for _ in range(_MAX_SETS * 10):
-            if not stack:
-                return found
-            chosen, first = stack.pop()
-            if not instance.meets(request, chosen):
-                stack += [((*chosen, free[n]), n + 1) for n in range(first, len(free))]
-            elif len(instance.trim(request, chosen, keep=pins)) == len(chosen):
-                found.append(chosen)
-                if len(found) > _MAX_SETS:
-                    break
-        return None
-
-    def _add_logarithms(self, request: int) -> None:
-        """Failures multiply, so their logarithms add. A zone's is concave: tangents bound it."""
-        instance, program, x = self._instance, self.program, self._replica[request]
-        need = -math.log(max(instance.allowed_failure[request], 1e-300))
-
-        if need < _SLACK:
-            return
-
-        def share(failure: float, slope: float = 1.0) -> float:
-            return min(1.0, -slope * math.log(max(failure, 1e-300)) / need)
-
-        zones: dict[str | None, list[int]] = {}
-        for host in x:
-            zones.setdefault(instance.hosts[host].zone, []).append(host)
-        total = [(self._served[request], -1 + _SLACK)]
-        for hosts in zones.values():
-            alone = [(x[h], share(instance.estimate_failure([h]))) for h in hosts]
-            shared = instance.shared_failure[hosts[0]]
-            if not shared or len(hosts) == 1:
-                total += alone
-                continue
-            part = program.variable()
-            total.append((part, 1))
-            program.row([*alone, (part, -1)], low=0)
-            for step in range(1, _TANGENTS + 1):
-                own = shared ** (2 * step / _TANGENTS)
-                down = shared + (1 - shared) * own
-                slope = (1 - shared) * own / down
-                terms = [(x[h], share(instance.hosts[h].failure, slope)) for h in hosts]
-                at_zero = (slope * math.log(max(own, 1e-300)) - math.log(down)) / need
-                program.row([*terms, (part, -1)], low=-at_zero)
-        program.row(total, low=0)
-
-    def encode(self, assignment: Assignment) -> dict[int, float]:
-        values = {y: float(request in assignment) for request, y in self._served.items()}
-        for request, x in self._replica.items():
-            values |= {column: float(h in assignment.get(request, ())) for h, column in x.items()}
-        return values
-
-    def decode(self, values: Sequence[float]) -> Assignment:
-        return {
-            request: self._instance.trim(
-                request,
-                (host for host, column in self._replica[request].items() if values[column] > 0.5),
-                keep=self._task.pinned.get(request, ()),
-            )
-            for request, y in self._served.items()
-            if values[y] > 0.5
-        }
-
-    def forbid_faults(self, assignment: Assignment) -> bool:
-        """Rule out whatever is wrong with the assignment, and say whether anything was."""
-        instance, faulty = self._instance, False
-        for request, hosts in assignment.items():
-            if not instance.meets(request, hosts):
-                faulty, short = True, list(hosts)
-                for host in self._replica[request]:
-                    if host not in short and not instance.meets(request, [*short, host]):
-                        short.append(host)
-                for other, x in self._replica.items():
-                    if (
-                        instance.requests[other].availability
-                        >= instance.requests[request].availability
-                    ):
-                        beyond = [(column, 1) for h, column in x.items() if h not in short]
-                        self.program.row([*beyond, (self._served[other], -1)], low=0)
-        for host, room in enumerate(instance.room(assignment, self._task.capacity)):
-            if min(room) < 0:
-                faulty = True
-                here = [(self._replica[r][host], 1) for r in assignment if host in assignment[r]]
-                self.program.row(here, high=len(here) - 1)
-        return faulty
-
-
-def _keep_to(deadline: float | None) -> None:
-    if deadline is not None and time.monotonic() > deadline:
-        raise TimeoutError
+        return start, math.inf
+    count, best = len(start), start
+    bounds = dict.fromkeys([(count + 1, math.inf), (0, count - 1), (count, count)], math.inf)
+    while bounds and (deadline is None or time.monotonic() < deadline):
+        case = next(iter(bounds))
+        bound = bounds.pop(case)
+        share_s = None if deadline is None else (deadline - time.monotonic()) / (len(bounds) + 1)
+        # A start prunes as well as a floor on the reward does, and guides the heuristics too.
+        warm = case[0] <= len(best) <= case[1]
+        model.restrict(case, 0 if warm else instance.reward(best))
+        solution = model.program.solve(share_s, seed, model.encode(best) if warm else None)
+        found = {} if solution.values is None else model.decode(solution.values)
+        faulty = model.forbid_faults(found)
+        if solution.values is not None and not faulty:
+            best = max(best, found, key=instance.reward)
+        if faulty or not solution.finished:
+            bounds[case] = min(bound, solution.bound)
+            if deadline is None and not faulty:
+                break  # HiGHS gave up, and would again
+    return best, max([instance.reward(best), *bounds.values()])

@@ -10,9 +10,9 @@ import highspy
 @dataclass(frozen=True)
 class Solution:
     values: list[float] | None
-    """None if the time ran out before any solution was found."""
+    """None if there is no solution, or the time ran out before one was found."""
     bound: float
-    optimal: bool
+    finished: bool
 
 
 class Program:
@@ -36,7 +36,7 @@ class Program:
 
     def row(
         self, terms: Iterable[tuple[int, float]], low: float = -math.inf, high: float = math.inf
-    ) -> None:
+    ) -> int:
         for column, weight in terms:
             if weight:
                 self._columns.append(column)
@@ -44,12 +44,16 @@ class Program:
         self._starts.append(len(self._columns))
         self._lows.append(low)
         self._highs.append(high)
+        return len(self._lows) - 1
+
+    def limit(self, row: int, low: float = -math.inf, high: float = math.inf) -> None:
+        self._lows[row], self._highs[row] = low, high
 
     def solve(
         self, time_limit_s: float | None, seed: int = 0, start: Mapping[int, float] | None = None
     ) -> Solution:
         if not self._gains:
-            return Solution([], 0.0, optimal=True)
+            return Solution([], 0.0, finished=True)
         # HiGHS's tolerances are absolute, so the gains must be neither tiny nor huge.
         unit = max(self._gains) / 100 or 1.0
         highs = highspy.Highs()
@@ -63,15 +67,17 @@ class Program:
             highs.setSolution(len(start), list(start), list(start.values()))
         _run(highs)
         info, solution = highs.getInfo(), highs.getSolution()
-        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        status, statuses = highs.getModelStatus(), highspy.HighsModelStatus
         found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        if optimal:
+        bound = math.inf
+        if status == statuses.kOptimal:
             bound = info.objective_function_value
-        elif any(self._integer) and highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-            bound = info.mip_dual_bound if found else math.inf
-        else:
-            bound = math.inf
-        return Solution(list(solution.col_value) if found else None, bound * unit, optimal)
+        elif status == statuses.kInfeasible:
+            bound = -math.inf
+        elif status == statuses.kTimeLimit and any(self._integer) and info.mip_dual_bound > 0:
+            bound = info.mip_dual_bound
+        finished = status in (statuses.kOptimal, statuses.kInfeasible)
+        return Solution(list(solution.col_value) if found else None, bound * unit, finished)
 
     def _model(self, unit: float) -> highspy.HighsLp:
         model = highspy.HighsLp()

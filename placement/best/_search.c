@@ -3,17 +3,11 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
-#ifdef TUNE
-#define P(name, value) ({ static double v = -99; if (v == -99) { char *e = getenv("PL_" name); v = e ? atof(e) : (value); } v; })
-#else
-#define P(name, value) (value)
-#endif
 #include "anneal.h"
 
 typedef struct {
     PyThreadState *thread;
     double next_check_s;
-    unsigned calls;
     bool interrupted;
 } Unlocked;
 
@@ -28,6 +22,7 @@ static bool go_on(void *context) {
     return !unlocked->interrupted;
 }
 
+/* The contents of a bytes object are aligned for any scalar. */
 static Site site_of(const char *hosts, Py_ssize_t host_bytes, Py_ssize_t request_bytes) {
     return (Site){.host = (const HostRecord *)hosts,
                   .hosts = (int)(host_bytes / sizeof(HostRecord)),
@@ -39,8 +34,8 @@ static PyObject *bound(PyObject *module, PyObject *args) {
     Py_ssize_t host_bytes, request_bytes, start_bytes;
     int passes;
     double seconds, value = 0;
-    if (!PyArg_ParseTuple(args, "(y#y#y#)id", &hosts, &host_bytes, &requests, &request_bytes, &starts,
-                          &start_bytes, &passes, &seconds))
+    if (!PyArg_ParseTuple(args, "(y#y#y#)id", &hosts, &host_bytes, &requests, &request_bytes,
+                          &starts, &start_bytes, &passes, &seconds))
         return NULL;
     Site site = site_of(hosts, host_bytes, request_bytes);
     Unlocked unlocked = {.thread = PyEval_SaveThread()};
@@ -51,7 +46,8 @@ static PyObject *bound(PyObject *module, PyObject *args) {
     PyObject *result = NULL;
     if (site.out_of_memory) PyErr_NoMemory();
     else if (!unlocked.interrupted)
-        result = Py_BuildValue("dy#", value, prices, (Py_ssize_t)(GOODS * site.hosts * sizeof(double)));
+        result =
+            Py_BuildValue("dy#", value, prices, (Py_ssize_t)(GOODS * site.hosts * sizeof(double)));
     release(&site);
     return result;
 }
@@ -71,19 +67,20 @@ static PyObject *best_hosts(const State *state) {
 static PyObject *search(PyObject *module, PyObject *args) {
     const char *hosts, *requests, *starts, *prices;
     Py_ssize_t host_bytes, request_bytes, start_bytes, price_bytes;
-    Budget budget;
+    Budget budget = {.go_on = go_on};
+    double seconds;
     unsigned long long seed;
-    if (!PyArg_ParseTuple(args, "(y#y#y#)y#dddK", &hosts, &host_bytes, &requests, &request_bytes, &starts,
-                          &start_bytes, &prices, &price_bytes, &budget.target, &budget.work,
-                          &budget.seconds, &seed))
+    if (!PyArg_ParseTuple(args, "(y#y#y#)y#dddK", &hosts, &host_bytes, &requests, &request_bytes,
+                          &starts, &start_bytes, &prices, &price_bytes, &budget.target,
+                          &budget.work, &seconds, &seed))
         return NULL;
     budget.seed = seed;
     Site site = site_of(hosts, host_bytes, request_bytes);
     Search run = {.prices = (const double *)prices};
     Unlocked unlocked = {.thread = PyEval_SaveThread()};
-    budget.deadline_s = now_s() + budget.seconds;
+    budget.deadline_s = now_s() + seconds, budget.context = &unlocked;
     if (load_site(&site, (const RequestRecord *)requests, (const int32_t *)starts))
-        anneal(&run, &site, budget, go_on, &unlocked);
+        anneal(&run, &site, budget);
     PyEval_RestoreThread(unlocked.thread);
     PyObject *result = NULL;
     if (site.out_of_memory) PyErr_NoMemory();
@@ -98,6 +95,7 @@ static PyMethodDef methods[] = {
     {0},
 };
 
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_search", .m_methods = methods};
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_search",
+                                        .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__search(void) { return PyModule_Create(&definition); }

@@ -3,8 +3,6 @@
 
 #include "neighbours.h"
 
-static int SAMPLES = 4;
-
 /* Picks a served request and one of its replicas. False if that replica is pinned. */
 static inline bool pick_replica(const State *s, uint32_t bits, int *i, int *slot) {
     uint64_t scaled = (uint64_t)bits * (uint32_t)s->served;
@@ -16,7 +14,8 @@ static inline bool pick_replica(const State *s, uint32_t bits, int *i, int *slot
 static inline bool may_move(const State *s, int i, int slot, int to) {
     const Request *r = &s->site->request[i];
     const Seats *seats = &s->seats[i];
-    if (!eligible(s->site, r, to) || holds(seats->hosts, seats->count, to) || too_deep(&s->host[to]))
+    if (!eligible(s->site, r, to) || holds(seats->hosts, seats->count, to) ||
+        too_deep(&s->host[to]))
         return false;
     if (r->any_will_do) return true;
     int from = seats->hosts[slot];
@@ -81,10 +80,11 @@ static inline int complete(State *s, const Request *r, int n, float limit) {
         if (n == r->most || cost >= limit) return 0;
         int best = -1;
         float least = INFINITY;
-        for (int tries = 0; tries < SAMPLES; tries++) {
+        for (int tries = 0; tries < s->samples; tries++) {
             int h = below((uint32_t)draw(&s->random), r->reach);
             float each = cost_on(s, r, h);
-            if (each < least && eligible(s->site, r, h) && !holds(s->trial, n, h)) best = h, least = each;
+            if (each < least && eligible(s->site, r, h) && !holds(s->trial, n, h))
+                best = h, least = each;
         }
         if (best < 0) return 0;
         s->trial[n++] = best, cost += least;
@@ -111,7 +111,8 @@ static inline int pick_waiting(const State *s, uint32_t bits) {
 static inline void add(State *s, uint64_t bits, float limit) {
     int i = pick_waiting(s, (uint32_t)bits);
     const Request *r = &s->site->request[i];
-    int n = complete(s, r, take_pins(s, r), limit + (float)r->reward);
+    int n =
+        complete(s, r, take_pins(s, r), s->served < s->quota ? INFINITY : limit + (float)r->reward);
     if (n) admit(s, i, s->trial, n);
 }
 
@@ -128,7 +129,7 @@ static inline float saving(const State *s, int i) {
 static inline void drop(State *s, uint64_t bits, float limit) {
     int i = s->order[below((uint32_t)bits, s->served)];
     const Request *r = &s->site->request[i];
-    if (!r->required && r->reward - saving(s, i) < limit) evict(s, i);
+    if (s->served > s->quota && !r->required && r->reward - saving(s, i) < limit) evict(s, i);
 }
 
 /* Finds hosts for a request as if request `out` were gone. Returns as complete() does. */
@@ -182,5 +183,6 @@ static inline void regroup(State *s, uint64_t bits, float limit) {
     int second = below(bits >> 32, seats->count);
     for (int at = 0; at < seats->count; at++)
         if (at < r->pinned || (at != slot && at != second)) s->trial[n++] = seats->hosts[at];
-    if ((n = complete_without(s, i, r, n, limit + saving(s, i)))) evict(s, i), admit(s, i, s->trial, n);
+    if ((n = complete_without(s, i, r, n, limit + saving(s, i))))
+        evict(s, i), admit(s, i, s->trial, n);
 }

@@ -13,7 +13,8 @@ static void find_neighbours(State *s, Rates scale, double deadline_s) {
         int i = s->order[at], *nearest = s->neighbours + (size_t)i * NEIGHBOURS, found = 0;
         float distance[NEIGHBOURS];
         if (at % 64 == 0 && now_s() > deadline_s) compared = 0;
-        int first = compared < s->candidates - 1 ? below((uint32_t)draw(&s->random), s->candidates) : 0;
+        int first =
+            compared < s->candidates - 1 ? below((uint32_t)draw(&s->random), s->candidates) : 0;
         for (int step = 0, other = first; compared && step <= compared; step++, other++) {
             if (other == s->candidates) other = 0;
             int j = s->order[other];

@@ -5,7 +5,7 @@
  * the reward of every feasible placement. The prices are tuned to make that sum small.
  *
  * Beside the four resources, a host sells seats (seats.h).
- * That alone makes the bound 2 to 3% tighter than the paper's LP on the paper's workloads.
+ * That makes the bound about 3% tighter than the paper's LP on the paper's workloads.
  */
 #pragma once
 
@@ -46,15 +46,17 @@ static void haggle(Market *m, const int *order, int count, const double *step) {
 }
 
 /* Returns the bound, and writes the prices by good and then by host. */
-static double find_prices(Site *site, int passes, double seconds, double *prices, bool (*go_on)(void *),
-                          void *context) {
+static double find_prices(Site *site, int passes, double seconds, double *prices,
+                          bool (*go_on)(void *), void *context) {
     int hosts = site->hosts, cells = GOODS * hosts, count = 0;
     Market m = {.site = site};
-    double *supply = reserve(site, cells, sizeof(double)), *step = reserve(site, cells, sizeof(double));
+    double *supply = reserve(site, cells, sizeof(double)),
+           *step = reserve(site, cells, sizeof(double));
     int *order = reserve(site, site->requests, sizeof(int));
     int64_t *keys = reserve(site, site->requests, sizeof(int64_t));
     if (!open_market(&m, site)) return INFINITY;
-    for (int k = 0; k < GOODS; k++) m.supply[k] = supply + k * hosts, m.price[k] = prices + k * hosts;
+    for (int k = 0; k < GOODS; k++)
+        m.supply[k] = supply + k * hosts, m.price[k] = prices + k * hosts;
     for (int k = 0; k < SEATS; k++)
         for (int h = 0; h < hosts; h++) m.supply[k][h] = site->capacity[h][k];
     double deadline_s = now_s() + seconds;
@@ -74,7 +76,7 @@ static double find_prices(Site *site, int passes, double seconds, double *prices
     double started = now_s(), progress = 0;
     seconds = fmax(deadline_s - started, 1e-9);
     for (int pass = 1; progress < 1 && go_on(context); pass++) {
-        double pace = P("B0",1) * pow(P("B1",0.002), progress) * everything / replicas;
+        double pace = pow(0.002, progress) * everything / replicas;
         for (int k = 0; k < GOODS; k++)
             for (int h = 0; h < hosts; h++)
                 step[k * hosts + h] = pace / mean[k] / fmax(m.supply[k][h], mean[k]);

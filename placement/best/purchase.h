@@ -13,7 +13,7 @@ typedef struct {
 typedef struct {
     const Site *site;
     double *supply[GOODS], *price[GOODS];
-    double *cost;             /* of the current request on each host */
+    double *cost;              /* of the current request on each host */
     Strong *strongest, *front; /* all hosts; those that are cheaper than every stronger one */
     int *cheapest, *trial, *chosen;
     int listed, chosen_count, tries_left;
@@ -95,7 +95,8 @@ static void try_front(Market *m, const Request *r, int n, int first, double cost
         double left = need - m->front[i].strength;
         int missing = r->fewest - n - 1;
         if ((left <= 0 && missing <= 0) || n + 1 == LONGEST_SET) offer(m, m->trial, n + 1, sum);
-        else if (sum + fmax(left * m->best_rate, least * (missing > 1 ? missing : 1)) < m->chosen_cost)
+        else if (sum + fmax(left * m->best_rate, least * (missing > 1 ? missing : 1)) <
+                 m->chosen_cost)
             try_front(m, r, n + 1, i, sum, left);
     }
 }

@@ -53,9 +53,13 @@ static int keep_smallest(const Site *site, int depth, int64_t *keys) {
 /* Looks for weights of the resources under which even the n lightest replicas are too heavy. */
 static bool too_many(const Site *site, int h, int n, const int64_t *small, int count) {
     double weight[4], capacity[4];
-    for (int k = 0; k < 4; k++) capacity[k] = site->capacity[h][k], weight[k] = 1 / fmax(capacity[k], 1);
+    for (int k = 0; k < 4; k++)
+        capacity[k] = site->capacity[h][k], weight[k] = 1 / fmax(capacity[k], 1);
     for (int round = 0; round < WEIGHINGS; round++) {
-        struct { double weight; Amounts demand; } lightest[MANY_SEATS];
+        struct {
+            double weight;
+            Amounts demand;
+        } lightest[MANY_SEATS];
         int found = 0;
         for (int j = 0; j < count; j++) {
             const Request *r = &site->request[small[j]];
@@ -88,6 +92,7 @@ static void count_seats(const Site *site, double *seats, int64_t *keys, double d
         if (seats[h] <= MANY_SEATS && seats[h] > depth) depth = (int)seats[h];
     int count = keep_smallest(site, depth, keys);
     for (int h = 0; h < site->hosts && now_s() < deadline_s; h++)
-        while (seats[h] > 1 && seats[h] <= MANY_SEATS && too_many(site, h, (int)seats[h], keys, count))
+        while (seats[h] > 1 && seats[h] <= MANY_SEATS &&
+               too_many(site, h, (int)seats[h], keys, count))
             seats[h]--;
 }

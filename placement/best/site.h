@@ -33,8 +33,8 @@ typedef struct {
     Rates size; /* the demand again, to be multiplied by prices */
     double reward, allowed_failure;
     int reach, pinned, starts;
-    int fewest; /* replicas that it needs at least; 0 if it cannot be served */
-    int most;   /* replicas that it may hold */
+    int fewest;                 /* replicas that it needs at least; 0 if it cannot be served */
+    int most;                   /* replicas that it may hold */
     bool required, any_will_do; /* any `fewest` of its hosts give it its availability */
     const int32_t *start;
 } Request;
@@ -148,7 +148,8 @@ static int fewest_hosts(const Site *site, const Request *r, int *chosen, bool *t
         down = times(down, best_ratio);
         taken[chosen[n++] = best] = true;
     }
-    for (int i = 0; i < n; i++) taken[chosen[i]] = false, site->within[site->host[chosen[i]].zone] = 1;
+    for (int i = 0; i < n; i++)
+        taken[chosen[i]] = false, site->within[site->host[chosen[i]].zone] = 1;
     return down <= r->allowed_failure ? n : 0;
 }
 
@@ -179,9 +180,13 @@ static bool load_site(Site *site, const RequestRecord *records, const int32_t *s
     for (int i = 0; i < site->requests; i++) {
         const RequestRecord *given = &records[i];
         Request *r = &site->request[i];
-        *r = (Request){.reward = given->reward, .allowed_failure = given->allowed_failure,
-                       .reach = given->reach, .pinned = given->pinned, .starts = given->starts,
-                       .required = given->required, .start = starts};
+        *r = (Request){.reward = given->reward,
+                       .allowed_failure = given->allowed_failure,
+                       .reach = given->reach,
+                       .pinned = given->pinned,
+                       .starts = given->starts,
+                       .required = given->required,
+                       .start = starts};
         starts += r->starts;
         memcpy(&r->demand, given->demand, sizeof(Amounts));
         r->size = __builtin_convertvector(r->demand, Rates);

@@ -23,8 +23,10 @@ typedef struct {
     Host *host;
     Seats *seats;
     int *order; /* the requests that can be served, those that are served first */
-    int served, candidates, overloaded;
+    int served, candidates, overloaded, best_served;
+    int quota; /* so many requests are served, whatever the overload costs */
     int *changed, changed_count;
+    int samples; /* hosts that are compared for each new replica */
     int *neighbours;
     int *trial; /* a list of hosts */
     double reward, best_reward;
@@ -85,7 +87,7 @@ static inline void admit(State *s, int i, const int *hosts, int count) {
 
 static inline void save_if_best(State *s) {
     if (s->overloaded || s->reward <= s->best_reward) return;
-    s->best_reward = s->reward;
+    s->best_reward = s->reward, s->best_served = s->served;
     while (s->changed_count) {
         Seats *seats = &s->seats[s->changed[--s->changed_count]];
         memcpy(seats->best_hosts, seats->hosts, seats->count * sizeof(int));

@@ -71,7 +71,7 @@ def relax(
             terms = [(x[r][h], instance.demand[r][k] / unit) for r in y if h in x[r]]
             program.row(terms, high=capacity[k] / unit)
     solution = program.solve(time_limit_s)
-    if solution.values is None or not solution.optimal:
+    if solution.values is None or not solution.finished:
         raise PlacementError(
             "the LP was not solved within the time limit; raise it, or use the algorithm `best`"
         )

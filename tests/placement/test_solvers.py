@@ -36,7 +36,7 @@ def test_small_problems_against_brute_force(seed, monkeypatch):
     # Each form of the integer program must get there too, without the head start from `best`.
     instance = Instance(problem)
     for most_sets in (400, 0):
-        monkeypatch.setattr("placement.exact._MAX_SETS", most_sets)
+        monkeypatch.setattr("placement.integer_program._MAX_SETS", most_sets)
         found, bound = solve_exactly(instance, instance.whole_task(), {}, None, 0)
         assert instance.reward(found) == most == bound
 
