@@ -20,7 +20,8 @@ from testbed.plan import Node
 KINDS = ("loss", "delay")
 STANDING_NUMBERS = range(5000)
 PLAYED_NUMBERS = range(5000, 10_000)
-_RETURN_PRIORITY, _FIRST_PRIORITY, _FIRST_TABLE = 500, 1000, 1000
+# Each rule has its own priority: the kernel does not tell two jumps apart by where they lead.
+_FIRST_JUMP, _FIRST_PRIORITY, _FIRST_TABLE = 1000, 11_000, 1000
 
 
 class Detour(NamedTuple):
@@ -51,7 +52,16 @@ def numbers_in(effects: Effects, upf: Node) -> set[int]:
 
 
 def build(effects: Effects, detours: Sequence[Detour]) -> None:
-    """They carry nothing until their `entrance` is switched on."""
+    """All or none. They carry nothing until their `entrance` is switched on."""
+    try:
+        _build(effects, detours)
+    except Exception:
+        for upf, number, _ in detours:
+            remove(effects, upf, number)
+        raise
+
+
+def _build(effects: Effects, detours: Sequence[Detour]) -> None:
     site = effects.site
     lines = [
         delay_line.Line(
@@ -105,4 +115,4 @@ def _way_back(effects: Effects, upf: Node, number: int, outlet: str | None, pres
     channel, after = effects.channel(upf.name), _priority(number) + 1
     channel.send(netlink.rule(present, after, netlink.NOTHING))
     match: dict[str, Any] = {"iifname": outlet} if outlet else {}
-    channel.send(netlink.rule(present, _RETURN_PRIORITY, netlink.GOTO, goto=after, **match))
+    channel.send(netlink.rule(present, _FIRST_JUMP + number, netlink.GOTO, goto=after, **match))

@@ -49,7 +49,9 @@ def _runs(mean: float, count: int, draw: random.Random) -> list[int]:
 def loss_rules(table: str, device: str, impairment: Impairment) -> str:
     """The rules that drop packets as they arrive on `device`."""
     loss, rules = impairment.loss or 0, []
-    if impairment.burst is None or loss in (0, 1):
+    if round(loss * _RANGE) == _RANGE:
+        rules.append("drop")
+    elif impairment.burst is None or round(loss * _RANGE) == 0:
         rules.append(f"numgen random mod {_RANGE} < {round(loss * _RANGE)} drop")
     else:
         # nftables keeps no state but counters, so each direction counts along a pattern.

@@ -52,23 +52,28 @@ class _Playback:
 
     def load(self, causes: list[Cause], steps: list[Step]) -> None:
         self.undo()
-        nodes, new = {node.name: node for node in self.site.nodes}, []
-        for cause in causes:
-            impairment = cause.impairment
-            for upf in (nodes[n] for n in cause.upfs if (n, impairment) not in self.effects):
-                if impairment.kind in detours.KINDS:
-                    unused = detours.PLAYED_NUMBERS[len(self.numbers)]
-                    new.append(Detour(upf, self.numbers.setdefault(impairment, unused), impairment))
-                    effect = detours.entrance(self.maker, upf, new[-1].number)
-                else:
-                    effect = self.maker.outage(upf, impairment.kind)
-                self.effects[upf.name, impairment] = effect
-        self.detours += new
-        detours.build(self.maker, new)
+        nodes = {node.name: node for node in self.site.nodes}
+        new = {(upf, c.impairment) for c in causes for upf in c.upfs} - self.effects.keys()
+        built = [
+            Detour(nodes[upf], self._number(impairment), impairment)
+            for upf, impairment in new
+            if impairment.kind in detours.KINDS
+        ]
+        detours.build(self.maker, built)
+        self.detours += built
+        for upf, impairment in new:
+            self.effects[upf, impairment] = (
+                detours.entrance(self.maker, nodes[upf], self._number(impairment))
+                if impairment.kind in detours.KINDS
+                else self.maker.outage(nodes[upf], impairment.kind)
+            )
         crashing = {upf for c in causes if c.impairment.kind == "crash" for upf in c.upfs}
         widen_buffers(self.site, list(crashing))  # those that an earlier schedule restarted
         self.steps = steps
         self.effects_of = [[self.effects[upf, c.impairment] for upf in c.upfs] for c in causes]
+
+    def _number(self, impairment: Impairment) -> int:
+        return self.numbers.setdefault(impairment, detours.PLAYED_NUMBERS[len(self.numbers)])
 
     def play(self, start_ns: int) -> list[int]:
         applied_ns = [0] * len(self.steps)

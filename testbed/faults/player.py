@@ -13,6 +13,7 @@ from testbed.agent.connection import Agent
 from testbed.faults.model import Applied, Event, Impairment
 from testbed.faults.playback import Cause, Step, load_schedule, play_schedule, undo_schedule
 from testbed.faults.targets import Targets
+from testbed.faults.udm import renew_full_udm
 from testbed.lab import Lab
 
 
@@ -90,7 +91,7 @@ class Player:
     def finish(self) -> list[Applied]:
         """Wait for the last event, undo what is still down, and return the log.
 
-        After a crash or a freeze, the core may take longer to restore a path: `Lab.await_paths`.
+        After a crash or a freeze, the core may need a moment to restore a path: `Lab.await_paths`.
         """
         playing, self._playing = self._playing, {}
         undoing = [self._agents[machine].submit(undo_schedule) for machine in playing]
@@ -100,6 +101,8 @@ class Player:
                 applied_ns[number] = max(applied_ns[number], at_ns)
         for undone in undoing:
             undone.result()
+        if any(event.impairment.kind in ("crash", "freeze") for event in self._events):
+            self._agent(self._lab.plan.node("dn").machine).call(renew_full_udm)
         self._start_ns = None
         return [
             Applied(e.target, e.impairment.kind, e.state, e.at_ns, at_ns, self._upfs[e.target])
@@ -117,7 +120,9 @@ class Player:
         self.close()
 
     def _agent(self, name: str) -> Agent:
-        if name not in self._agents:
+        if name not in self._agents or not self._agents[name].alive:
             machine = next(each for each in self._lab.state.machines if each.name == name)
-            self._agents[name] = self._connections.enter_context(machine.connect())
+            # Watched on this machine too: a controller that hangs must not leave faults behind.
+            agent = Agent(name, machine.command("testbed.agent", ["--watchdog"]))
+            self._agents[name] = self._connections.enter_context(agent)
         return self._agents[name]

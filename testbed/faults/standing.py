@@ -5,6 +5,7 @@ command leaves in the lab is on record.
 """
 
 import json
+import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from pydantic import BaseModel, ConfigDict
 from testbed.errors import TestbedError
 from testbed.faults.model import Impairment, Kind
 from testbed.faults.targets import Targets
+from testbed.faults.udm import renew_full_udm
 from testbed.files.outputs import write_atomically
 from testbed.lab import Lab
 from testbed.lab import state as states
@@ -160,9 +162,20 @@ def _raise_for(errors: dict[str, BaseException], advice: str) -> None:
 
 def _await_upfs(lab: Lab, names: Collection[str]) -> None:
     paths = [path for path in lab.plan.paths if path.upf in names]
-    if silent := lab.silent_paths(paths, _AT_ONCE_S):
+    slowest_ms = max(host.delay_ms + 4 * host.jitter_ms for host in lab.plan.hosts)
+    patience_s = _AT_ONCE_S + 2 * slowest_ms / 1000
+    if silent := lab.silent_paths(paths, patience_s):
         upfs = ", ".join(dict.fromkeys(path.upf for path in silent))
         notice(f"waiting for packets to cross {upfs} again")
-        lab.await_paths(silent, _REJOIN_TIMEOUT_S)
+        deadline = time.monotonic() + _REJOIN_TIMEOUT_S
+        while silent and time.monotonic() < deadline:
+            if lab.agent_of("dn").call(renew_full_udm):
+                notice("restarted the UDM, which the refused sessions of the outage had filled up")
+            silent = lab.silent_paths(silent, patience_s)
+        if silent:
+            raise TestbedError(
+                f"the faults are undone, but no packet has crossed {silent[0].upf} in "
+                f"{_REJOIN_TIMEOUT_S} s. See `testbed logs {silent[0].upf}` and `testbed status`."
+            )
     for upf in {lab.plan.node(name).machine: name for name in names}.values():
         lab.agent_of(upf).call(widen_buffers, list(names))  # a restart has opened new sockets

@@ -6,6 +6,7 @@ from typing import Any
 
 from testbed.agent.connection import Agent
 from testbed.agent.nodes import await_ready, start_programs
+from testbed.faults.udm import renew_full_udm
 from testbed.lab.running import Lab
 from testbed.network.buffers import widen_buffers
 from testbed.network.link import create_links
@@ -64,6 +65,8 @@ def start_nodes(lab: Lab, nodes: Sequence[Node]) -> None:
     def wait(agent: Agent, share: list[str]) -> Future[None]:
         return agent.submit(await_ready, {name: programs[name].ready for name in share}, timeout_s)
 
+    if plan.node("dn") not in nodes:  # a repair
+        lab.agent_of("dn").call(renew_full_udm)
     for stage in stack.stages:
         on_machines_of(lab, having(stage.after), wait)
         if stage.prepare:

@@ -1,0 +1,63 @@
+"""Loss and delay have the statistics that were asked for."""
+
+import itertools
+import random
+import statistics
+
+import pytest
+
+from testbed.faults.loss import burst_pattern
+from testbed.faults.model import Impairment
+from testbed.faults.standing import fail, heal
+from tests.faults.trains import delays_ms, path_via, train
+
+UPF = "upf-arm-east"
+
+
+@pytest.mark.parametrize(
+    ("loss", "burst"), [(0.3, 4), (0.01, 1), (0.5, 1), (0.9, 9), (1e-6, 100), (0.2, 10_000)]
+)
+def test_a_burst_pattern_has_the_given_means(loss, burst):
+    lost, length = burst_pattern(loss, burst, random.Random(1))
+    assert all(one.stop < other.start for one, other in itertools.pairwise(lost))
+    assert lost[-1].stop == length < 1 << 32
+    assert statistics.mean(map(len, lost)) == pytest.approx(burst, rel=0.02)
+    assert sum(map(len, lost)) / length == pytest.approx(loss, rel=0.02)
+
+
+@pytest.mark.lab
+@pytest.mark.parametrize("uplink", [True, False])
+@pytest.mark.parametrize(("burst", "mean_run"), [(None, 1 / 0.7), (4, 4)])
+def test_loss_drops_its_share_in_runs_of_its_length(lab, burst, mean_run, uplink):
+    count = 4000
+    fail(lab, UPF, Impairment(kind="loss", loss=0.3, burst=burst))
+    arrived = train(lab, path_via(lab, UPF), count, uplink=uplink, rate_hz=8000)
+    fates = itertools.groupby(number in arrived for number in range(count))
+    runs = [len(list(run)) for passed, run in fates if not passed]
+    assert sum(runs) / count == pytest.approx(0.3, abs=0.07)  # five standard deviations, if bursty
+    assert statistics.mean(runs) == pytest.approx(mean_run, rel=0.25)
+
+
+@pytest.mark.lab
+def test_jitter_is_the_standard_deviation_of_the_delay(lab):
+    fail(lab, UPF, Impairment(kind="delay", delay_ms=200, jitter_ms=50))
+    delays = delays_ms(train(lab, path_via(lab, UPF), 1000, linger_s=5))
+    low, median, high = statistics.quantiles(delays)
+    assert len(delays) == 1000
+    assert median == pytest.approx(200, abs=30)
+    assert (high - low) / 1.349 == pytest.approx(50, rel=0.25)
+
+
+@pytest.mark.lab
+def test_different_delays_add_up_and_equal_ones_count_once(lab):
+    def least_ms():
+        return delays_ms(train(lab, path_via(lab, UPF), 30, linger_s=5))[0]
+
+    fail(lab, UPF, Impairment(kind="delay", delay_ms=40))
+    fail(lab, "north", Impairment(kind="delay", delay_ms=40))
+    fail(lab, "east", Impairment(kind="delay", delay_ms=100))
+    assert 140 <= least_ms() < 180
+    fail(lab, "east", Impairment(kind="delay", delay_ms=50))
+    assert 90 <= least_ms() < 130
+    heal(lab, "east")
+    assert 40 <= least_ms() < 80
