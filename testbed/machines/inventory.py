@@ -74,12 +74,12 @@ def read_inventory(path: Path) -> Inventory:
         raise InputError(f"{path}: Ansible cannot read this inventory: {cause}")
     said = outcome.messages[0]
     try:
-        return Inventory(path, _hosts(json.loads(said) if isinstance(said, str) else said))
+        return Inventory(path, hosts_of(json.loads(said) if isinstance(said, str) else said))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _hosts(read: Mapping[str, Any]) -> tuple[Host, ...]:
+def hosts_of(read: Mapping[str, Any]) -> tuple[Host, ...]:
     machines: dict[object, Host] = {}
     for name, variables in read["hosts"].items():
         groups = frozenset(group for group in GROUPS if name in read["groups"].get(group, ()))

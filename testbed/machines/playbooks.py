@@ -100,7 +100,9 @@ def run_playbook(
             finally:
                 cancelled.set()
     if status:
-        outcome.error = _complaint("\n".join(printed)) or f"it ended with status {status}"
+        outcome.error = (
+            _complaint("\n".join(printed), inventory) or f"it ended with status {status}"
+        )
     return outcome
 
 
@@ -127,13 +129,14 @@ def _note(
         outcome.problems[machine] = f"could not {task}: " + "\n    ".join(said.splitlines()[-14:])
 
 
-def _complaint(printed: str) -> str:
-    """Of all that Ansible says when it gives up, the line that tells most."""
-    complaints = re.findall(r"^(?:\[WARNING\]: |\[ERROR\]: |ERROR! )\s*(.+)", printed, re.MULTILINE)
-    parsing = [line for line in complaints if re.search(r"with '?(ini|yaml)'? plugin", line)]
-    is_yaml = any(re.search(r"\.(ya?ml|json)\b", line) for line in parsing)
-    telling = [line for line in parsing if ("yaml" in line.partition(" plugin")[0][-6:]) == is_yaml]
-    return next(iter(telling or complaints[-1:]), "").rpartition(" plugin: ")[2].strip()
+def _complaint(printed: str, inventory: Path) -> str:
+    """What tells most of all that Ansible says as it gives up. It tries each parser on a file."""
+    parser = "yaml" if inventory.suffix in (".yml", ".yaml", ".json") else "ini"
+    if parsing := re.search(rf"with '?{parser}'? plugin: (?:Failed to parse \w+: )?(.+)", printed):
+        line = re.search(r"^Origin: .*:(\d+):\d+", printed, re.MULTILINE)
+        return (f"line {line[1]}: " if line else "") + parsing[1].strip()
+    errors = re.findall(r"^(?:\[ERROR\]:|ERROR!|ERROR:) (.+)", printed, re.MULTILINE)
+    return str(errors[-1].strip()) if errors else printed.strip().rpartition("\n")[2]
 
 
 @contextmanager

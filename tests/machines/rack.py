@@ -81,6 +81,12 @@ class Server:
         assert not check or done.returncode == 0, f"{script}: {done.stdout}{done.stderr}"
         return done.stdout
 
+    @contextmanager
+    def entered(self):
+        """Sockets that this thread opens in the block are the machine's."""
+        with Path(f"/proc/{self.pid}/ns/net").open() as net, namespaces.inside(net.fileno()):
+            yield
+
     def processes(self):
         """Those that bear a lab's mark."""
         marked = "grep -lsa TESTBED_LAB_TOKEN= /proc/[0-9]*/environ"

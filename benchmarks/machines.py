@@ -1,0 +1,78 @@
+"""`testbed up` on 2 and on 8 prepared machines, and what the overlay adds to a round trip.
+
+The machines are namespaces that share this one's cores, so their work adds up where real ones
+would do it side by side.
+"""
+
+import os
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from testbed.lab import open_lab
+from tests.labs import CLINIC, scenario_of
+from tests.machines.rack import Rack, obstacle
+from tests.machines.steps import BUILTIN, succeed
+from tests.traffic import round_trips_ms
+
+TARGET_RATIO = 2
+REPETITIONS = 3
+HOSTS = [f"edge{number}" for number in range(1, 7)]
+PINGS = 1000
+
+
+def prepare(rack: Rack) -> dict[int, Path]:
+    rack.add("hub", "cell", *HOSTS)
+    inventories = {
+        2: rack.inventory("hub", "hub", HOSTS[:1], edge1=f"testbed_hosts={','.join(HOSTS)}"),
+        8: rack.inventory("hub", "cell", HOSTS),
+    }
+    succeed("machines", "prepare", "--inventory", inventories[8], *BUILTIN)
+    return inventories
+
+
+def compare_sizes(rack: Rack, inventories: dict[int, Path], repetitions: int) -> bool:
+    # The same lab both times: three requests, and room for one UPF on each of six hosts.
+    scenario = scenario_of([{"name": host, "cpu": 1} for host in HOSTS], ["a", "b", "c"])
+    file = rack.folder / "scenario.yaml"
+    file.write_text(scenario.model_dump_json(exclude_unset=True))
+    seconds: dict[int, list[float]] = {count: [] for count in inventories}
+    for _ in range(repetitions):
+        for count, inventory in inventories.items():
+            started = time.perf_counter()
+            succeed("up", file, "--inventory", inventory, *BUILTIN)
+            seconds[count].append(time.perf_counter() - started)
+            succeed("down")
+    few, many = (statistics.median(seconds[count]) for count in (2, 8))
+    print(f"up on 2 machines: {few:.1f} s; on 8: {many:.1f} s (builtin, netns)")
+    print(f"8 against 2: {many / few:.2f} times (target: under {TARGET_RATIO})")
+    return many / few < TARGET_RATIO
+
+
+def compare_round_trips(rack: Rack) -> None:
+    served = {"edge1": "testbed_hosts=east", "edge2": "testbed_hosts=west"}
+    four = rack.inventory("hub", "cell", list(served), **served)
+    for label, where in (("one machine", ()), ("four machines", ("--inventory", four))):
+        succeed("up", CLINIC, *where, *BUILTIN)
+        with open_lab() as lab:
+            trips_ms = round_trips_ms(lab, lab.plan.services[0].address, PINGS)
+        succeed("down")
+        print(f"median round trip on {label}: {statistics.median(trips_ms):.2f} ms (no target)")
+
+
+def main() -> int:
+    if reason := obstacle():
+        print(f"skipped: {reason}")
+        return 0
+    with tempfile.TemporaryDirectory() as folder, Rack(folder) as rack, rack.entered():
+        os.environ.update(TESTBED_HOME=f"{folder}/home", TESTBED_OFFLINE="1")
+        inventories = prepare(rack)
+        is_met = compare_sizes(rack, inventories, REPETITIONS)
+        compare_round_trips(rack)
+    return 0 if is_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
