@@ -84,7 +84,7 @@ def _cp_sat(problem, counts, limit_s):
     model.maximize(total(y, [round(request.reward * _MILLI) for request in problem.requests]))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = limit_s
-    solver.parameters.num_workers = int(os.environ.get("NW", 2))
+    solver.parameters.num_workers = 8  # with fewer, it leaves out much of its portfolio
     if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return [], float("inf")
     return [[solver.value(v) for v in row] for row in x], solver.best_objective_bound / _MILLI

@@ -18,7 +18,7 @@ from placement.vacancy import fill
 from placement.verification import check
 
 ALGORITHMS = ("best", "exact", "lp", "rounding", "greedy", "no-availability")
-_CLOSING_FACTOR = 6
+_CLOSING_S = 120e-6  # for each request
 _MOST_PAIRS = 2_000_000  # HiGHS needs gigabytes and hours beyond this
 
 
@@ -52,8 +52,9 @@ def place(
     instance = Instance(problem)
     deadline = None
     if time_limit_s is not None:
-        # Checking and explaining the answer takes a few times as long as reading the problem did.
-        reserve_s = _CLOSING_FACTOR * (time.monotonic() - started) + 0.02 * min(time_limit_s, 10)
+        # Keeps back the time to check and explain the answer, which grows with that to read it.
+        reading_s = time.monotonic() - started
+        reserve_s = _CLOSING_S * len(problem.requests) + 2 * reading_s + min(time_limit_s / 40, 0.2)
         deadline = started + time_limit_s - min(reserve_s, time_limit_s / 2)
     if algorithm in ("best", "exact"):
         answer = _optimise(instance, algorithm, before, Budget(deadline, work, seed), allow_moves)

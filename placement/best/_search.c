@@ -4,6 +4,7 @@
 #include <Python.h>
 
 #include "anneal.h"
+#include "finish.h"
 
 typedef struct {
     PyThreadState *thread;
@@ -81,6 +82,7 @@ static PyObject *search(PyObject *module, PyObject *args) {
     budget.deadline_s = now_s() + seconds, budget.context = &unlocked;
     if (load_site(&site, (const RequestRecord *)requests, (const int32_t *)starts))
         anneal(&run, &site, budget);
+    if (!site.out_of_memory) economise(&run.state, &site);
     PyEval_RestoreThread(unlocked.thread);
     PyObject *result = NULL;
     if (site.out_of_memory) PyErr_NoMemory();

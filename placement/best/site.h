@@ -128,10 +128,15 @@ static inline bool enough(const Site *site, const Request *r, const int *hosts, 
     return r->any_will_do || failure_of(site, hosts, n) <= r->allowed_failure;
 }
 
-/* Adds the most helpful host until the request is met. Returns the count, or 0 if it never is. */
-static int fewest_hosts(const Site *site, const Request *r, int *chosen, bool *taken) {
-    int n = 0;
-    double down = 1;
+/* From its first n starting hosts on, adds the most helpful host not yet taken until the request is
+ * met. Returns the count, or 0 if it never is. */
+static int fewest_hosts(const Site *site, const Request *r, int n, int *chosen, bool *taken) {
+    double down = failure_of(site, r->start, n);
+    for (int i = 0; i < n; i++) {
+        const HostRecord *host = &site->host[chosen[i] = r->start[i]];
+        site->within[host->zone] = times(site->within[host->zone], host->failure);
+        taken[chosen[i]] = true;
+    }
     while (n == 0 || down > r->allowed_failure) {
         int best = -1;
         double best_ratio = n ? 1 : 2;
@@ -190,7 +195,7 @@ static bool load_site(Site *site, const RequestRecord *records, const int32_t *s
         starts += r->starts;
         memcpy(&r->demand, given->demand, sizeof(Amounts));
         r->size = __builtin_convertvector(r->demand, Rates);
-        r->fewest = fewest_hosts(site, r, chosen, taken);
+        r->fewest = fewest_hosts(site, r, 0, chosen, taken);
         for (int n = 0; n < r->pinned; n++)
             if (!eligible(site, r, r->start[n])) r->fewest = 0;
         r->any_will_do = any_will_do(site, r);

@@ -119,7 +119,7 @@ def test_bad_options_change_nothing(site, words, message):
 
 
 def test_simulate(tmp_path):
-    run("simulate", "--out", tmp_path, "--runs", 2, "--figures", "3a,5,6", "--exact-limit", 0.05)
+    run("simulate", "--out", tmp_path, "--runs", 2, "--figures", "3a,5,6", "--exact-limit", 0.02)
     drawn = {path.name for path in (tmp_path / "figures").iterdir()}
     assert drawn == {f"fig{name}.{kind}" for name in ("3a", "5", "6") for kind in ("png", "pdf")}
     with (tmp_path / "summary.csv").open() as file:

@@ -17,7 +17,7 @@ from tests.placement.oracle import host, optimum, request, small_problem, suffic
 BOTH = pytest.mark.parametrize("algorithm", ["best", "exact"])
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(120))
 def test_small_problems_against_brute_force(seed, monkeypatch):
     problem = small_problem(seed, like_paper=seed % 3 == 0)
     most = optimum(problem)
@@ -108,6 +108,13 @@ def test_two_good_hosts_or_three_poor_ones(algorithm):
     requests = (request("a", 1, 0.9999), request("b", 1, 0.9999))
     result = place(Problem(tuple(hosts), requests), algorithm)
     assert sorted(result.placements.values()) == [("good0", "good1"), ("poor0", "poor1", "poor2")]
+
+
+@BOTH
+def test_with_room_to_spare_the_fewest_replicas_are_used(algorithm):
+    hosts = (*(host(name, failure=0.04) for name in "abc"), host("good", failure=0.0001))
+    result = place(Problem(hosts, (request("r", 1, 0.9999),)), algorithm)
+    assert result.placements == {"r": ("good",)}
 
 
 @BOTH

@@ -15,7 +15,7 @@ def command(
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the workloads.")] = 0,
     exact_limit: Annotated[
         float, typer.Option(metavar="S", help="Seconds that `exact` gets for each run of Fig. 6.")
-    ] = 2.0,
+    ] = 1.0,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Processes; one per core by default.")
     ] = None,
