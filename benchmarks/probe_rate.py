@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from pyroute2 import IPRoute
@@ -15,6 +16,8 @@ from pyroute2 import IPRoute
 from measurements.probes import stamp
 from measurements.probes.session import Pacing, Stop
 from testbed.agent import namespaces
+from testbed.agent.site import Site
+from testbed.campaigns.awake import keep_awake
 
 RATE_HZ, DURATION_S, SIZE_BYTES = 10_000, 3, 64
 NEAR, FAR = "192.0.2.1", "192.0.2.2"
@@ -79,7 +82,13 @@ def main():
     if os.geteuid() != 0:
         print("skipped: making a link needs root")
         return True
-    near, far = bare_link()
+    site = Site(Path(), "local", "")
+    with site.resources:
+        keep_awake(site)  # as a campaign does
+        return compare(*bare_link())
+
+
+def compare(near, far):
     missed, unsent, median_ms = ours(near, far)
     print(
         f"udp probe at {RATE_HZ:,} packets/s: {missed:.2%} of sends missed their interval "

@@ -6,4 +6,4 @@ arms:
   - {name: availability-aware}
   - {name: one replica each, replicas: 1}
 fault: {scale: 20, slot_ms: 50}
-probe: {rate_hz: 20, duration_s: 45}
+probe: {rate_hz: 20, duration_s: 30}

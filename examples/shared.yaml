@@ -6,5 +6,5 @@ arms:
   - {name: shared, upfs: shared}
 requests: [sensor]
 load: 1
-probe: {rate_hz: 500, duration_s: 8}
-repetitions: 3
+probe: {rate_hz: 500, duration_s: 5}
+repetitions: 2

@@ -13,13 +13,12 @@ from typing import Literal
 import pandas as pd
 
 from measurements.analysis import Analysis, Measured
+from measurements.metrics.expected import unexplained_loss
 from measurements.pooling import Estimate, pooled_delivery, pooled_samples
 
 Outcome = Literal["met", "missed", "inconclusive"]
 
 LEAST_SAMPLES = 100
-# A packet that is in flight when a fault begins is lost, though the log has its path up.
-UNEXPLAINED_LOSS, UNEXPLAINED_SHARE = 0.005, 0.25
 
 
 @dataclass(frozen=True)
@@ -110,9 +109,8 @@ def _compare(
         return "missed", "the whole interval is below what is required"
     if math.isnan(measured.value) or measured.low < required:
         return "inconclusive", "the interval holds what is required; raise duration_s or scale"
-    foreseen_loss = 1 - float(rows["pdr_expected"].mean())
-    unexplained = 1 - measured.value - foreseen_loss
-    if unexplained > UNEXPLAINED_LOSS + UNEXPLAINED_SHARE * foreseen_loss and measured.low < target:
+    unexplained = unexplained_loss(measured.value, float(rows["pdr_expected"].mean()))
+    if unexplained and measured.low < target:
         # Loss that the faults did not cause would not shrink with them.
         return "inconclusive", f"{unexplained:.1%} more was lost than the faults explain"
     return "met", "the whole interval is above what is required"

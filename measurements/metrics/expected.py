@@ -12,6 +12,9 @@ from measurements.record.faults import Switch
 from measurements.record.model import PathRecord
 from measurements.record.packets import NEVER
 
+# A packet that is in flight when a fault begins is lost, though the log has its path up.
+_SLACK, _SLACK_SHARE = 0.005, 0.25
+
 Spans = NDArray[np.int64]
 """Rows of (start_ns, end_ns), in order and without overlap."""
 
@@ -70,3 +73,9 @@ def expected(
     return Expected(
         float(one_way**2 @ sends / len(sent_ns)), tuple((passes @ sends / len(sent_ns)).tolist())
     )
+
+
+def unexplained_loss(delivery: float, expected_delivery: float) -> float:
+    """How much more was lost than the fault log says, or 0 if packets in flight explain it."""
+    excess = expected_delivery - delivery
+    return excess if excess > _SLACK + _SLACK_SHARE * (1 - expected_delivery) else 0.0

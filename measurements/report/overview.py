@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from measurements.metrics.expected import unexplained_loss
 from measurements.pooling import pooled_delivery, pooled_mean
 from measurements.results import Results
 from measurements.series import Series
+
+_CLEAN_KINDS = {"none", "forwarding", "link"}  # which cost no more than the time they last
 
 
 def figure_text(value: float, digits: int) -> str:
@@ -67,6 +70,12 @@ def warnings(results: Results) -> list[str]:
                 for path in measured.path_rows
                 if path["silent"]
             ]
+            excess = unexplained_loss(row["pdr"], row["pdr_expected"])
+            if excess and set(row["fault"].split("+")) <= _CLEAN_KINDS:
+                notes.append(
+                    f"{excess:.1%} more was lost than the faults explain, and {row['late']:,} "
+                    "replies came too late; the machine or a link may be overloaded"
+                )
             if load and load.uplink_sent_mbps + load.downlink_sent_mbps < 0.95 * load.asked_mbps:
                 notes.append("this machine could not send all of the background traffic")
             found += [f"Trial {row['trial']}, {row['request']}: {note}." for note in notes]
