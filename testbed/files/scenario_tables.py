@@ -31,7 +31,6 @@ def read_entries(path: Path, model: type[BaseModel]) -> Items:
             raise InputError(at(path, table.header_line, cause))
     if not table.rows:
         raise InputError(at(path, table.header_line, "there are no rows below the header."))
-    _check_for_totals(table)
     entries = Items(path, table.header_line)
     for index, row in enumerate(table.rows):
         entries.lines[index] = row.line
@@ -63,11 +62,3 @@ def _entry(table: Table, row: Keys) -> Keys:
         cause = f"read {shown(name)} as a name. To leave a row out, delete it."
         notice(at(row.path, row.line, cause))
     return entry
-
-
-def _check_for_totals(table: Table) -> None:
-    """A spreadsheet's row of sums would otherwise become one very large host."""
-    last = table.rows[-1]
-    if last.get("name", "").casefold().rstrip(":") in ("total", "totals", "grand total", "sum"):
-        cause = f"{shown(last['name'])} looks like a row of sums. Delete it, or rename it."
-        raise InputError(at(table.path, last.line, cause))

@@ -21,6 +21,7 @@ from testbed.files.tree import Keys
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_ROWS = 50
 _TEXT_COLUMNS = {"name", "zone", "request", "trial", "notes"}
+_SUMS = {"total", "totals", "grand total", "sum", "average"}
 _NO_VALUE = {"nan", "na", "n/a", "#n/a", "null", "none", "-"}
 
 Record = tuple[int, list[str]]  # its first line, and its cells
@@ -91,6 +92,8 @@ def read_table(path: Path, columns: Collection[str], required: Collection[str] =
         raise InputError(at(path, body[-1][0], f"past the limit of {limits.TABLE_ROWS:,} rows."))
     body = [(line, cells) for line, cells in body if not _is_decoration(cells, header)]
     _check_widths(path, body, names, separator)
+    if len(body) > 1:
+        _check_for_totals(path, body[-1])
     return Table(
         path=path,
         header_line=header_line,
@@ -188,6 +191,15 @@ def _check_widths(path: Path, body: list[Record], names: list[str], separator: s
             if cell and not name and not row_number:
                 cause = f"{shown(cell)} is in column {index + 1}, which has no heading. Name it."
                 raise InputError(at(path, line, cause))
+
+
+def _check_for_totals(path: Path, last: Record) -> None:
+    """A spreadsheet's row of sums would otherwise become one very large host, or one more trial."""
+    line, cells = last
+    label = next(filter(None, cells))
+    if label.casefold().rstrip(":") in _SUMS:
+        cause = f"{shown(label)} looks like a row of sums. Delete it, or rename it."
+        raise InputError(at(path, line, cause))
 
 
 def _row(path: Path, record: Record, names: list[str]) -> Keys:

@@ -60,10 +60,11 @@ def test_lines_count_titles_blanks_and_cells_with_line_breaks(tmp_path):
     ("text", "cause"),
     [
         ("a,1\nb,2", "found no header"),
+        ("request,pdr\na,1\nAverage,1", "line 3: 'Average' looks like a row of sums"),
         ("sent\n" + "1\n" * (limits.TABLE_ROWS + 1), "limit of 200,000 rows"),
         ("sent" + "," * limits.TABLE_COLUMNS, "limit of 1,000 columns"),
     ],
-    ids=["header", "rows", "columns"],
+    ids=["header", "sums", "rows", "columns"],
 )
 def test_refusals(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
