@@ -68,7 +68,7 @@ def crashes(lab, player):
     punctual = report("crash", log)
     print(
         f"{CRASHES} alternating crashes: of {stream.sent:,} packets, {stream.lost} lost and "
-        f"{stream.duplicates} duplicated (target: 0); the slowest rejoin took {max(rejoins_s):.2f} s"
+        f"{stream.duplicates} duplicated (target: 0); slowest rejoin {max(rejoins_s):.2f} s"
     )
     return punctual and not stream.lost and not stream.duplicates
 

@@ -8,10 +8,11 @@ from typing import Protocol
 
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
-from testbed.faults import netlink, process
+from testbed.faults import netlink
 from testbed.faults.holds import Holds
 from testbed.faults.model import Kind
 from testbed.faults.netlink import Channel
+from testbed.faults.process import Process
 from testbed.network.wiring import index
 from testbed.plan import Node
 
@@ -70,15 +71,15 @@ class Cable:
 class Program:
     """A crash or a freeze."""
 
-    def __init__(self, site: Site, holds: Holds, upf: Node, kind: Kind) -> None:
-        self._site, self._holds, self._upf, self._kind = site, holds, upf, kind
+    def __init__(self, process: Process, holds: Holds, upf: Node, kind: Kind) -> None:
+        self._process, self._holds, self._upf, self._kind = process, holds, upf, kind
 
     def switch(self, on: bool) -> bool:
         holds, upf = self._holds, self._upf
         with holds.turn():
             holds.set(upf, self._kind, on)
-            crashed, frozen = holds.held(upf, "crash"), holds.held(upf, "freeze")
-            return process.steer(self._site, upf, crashed, frozen)
+            crashed = holds.held(upf, "crash")
+            return self._process.steer(crashed, frozen=not crashed and holds.held(upf, "freeze"))
 
 
 class Effects:
@@ -88,6 +89,7 @@ class Effects:
         self.site = site
         self.holds = Holds(site, standing)
         self._channels: dict[str, Channel] = {}
+        self._processes: dict[str, Process] = {}
 
     def channel(self, node: str) -> Channel:
         if node not in self._channels:
@@ -106,11 +108,20 @@ class Effects:
         if kind == "link":
             switch = self.site.plan.switch(self.site.machine)
             return Cable(self.site, self.holds, upf, self.channel(switch.name))
-        return Program(self.site, self.holds, upf, kind)
+        if upf.name not in self._processes:
+            self._processes[upf.name] = Process(self.site, upf)
+        return Program(self._processes[upf.name], self.holds, upf, kind)
+
+    def find_programs(self) -> None:
+        """Catch up with restarts, so that the next crash or freeze need not."""
+        for process in self._processes.values():
+            process.find()
 
     def close(self) -> None:
         while self._channels:
             self._channels.popitem()[1].close()
+        while self._processes:
+            self._processes.popitem()[1].close()
         self.holds.close()
 
 

@@ -54,9 +54,9 @@ class Holds:
     def set(self, upf: Node, kind: Kind, held: bool) -> None:
         byte = _byte(upf, kind)
         if self.standing and held:
-            self._marker(upf, kind).touch()
+            Path(self._marker(upf, kind)).touch()
         elif self.standing:
-            self._marker(upf, kind).unlink(missing_ok=True)
+            Path(self._marker(upf, kind)).unlink(missing_ok=True)
         elif held:
             self._lock(byte)
             self._mine.add(byte)
@@ -69,10 +69,10 @@ class Holds:
         if byte in self._mine or not self._lock(byte):
             return True
         self._unlock(byte)
-        return self._marker(upf, kind).exists()
+        return os.access(self._marker(upf, kind), os.F_OK)
 
-    def _marker(self, upf: Node, kind: Kind) -> Path:
-        return self._folder / f"{upf.number}.{kind}"
+    def _marker(self, upf: Node, kind: Kind) -> str:
+        return f"{self._folder}/{upf.number}.{kind}"
 
     def _lock(self, byte: int) -> bool:
         try:

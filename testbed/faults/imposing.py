@@ -19,8 +19,11 @@ class Numbered(BaseModel):
 
 
 @operation
-def impose(site: Site, faults: dict[str, list[Numbered]]) -> None:
-    """`faults` holds all that each of these UPFs is to have. They outlast this agent."""
+def impose(site: Site, faults: dict[str, list[Numbered]], healing: bool) -> None:
+    """`faults` holds all that each of these UPFs is to have. They outlast this agent.
+
+    Only `healing` ends outages, so that `fail` never revives a UPF that has died by itself.
+    """
     upfs = [node for node in site.nodes if node.name in faults and site.supervisor(node.name)]
     with closing(Effects(site, standing=True)) as effects:
         present = {upf.name: detours.numbers_in(effects, upf) for upf in upfs}
@@ -34,7 +37,9 @@ def impose(site: Site, faults: dict[str, list[Numbered]]) -> None:
         switches = [(detours.entrance(effects, upf, number), True) for upf, number, _ in wanted]
         for upf in upfs:
             kinds = {fault.impairment.kind for fault in faults[upf.name]}
-            outages = [kind for kind in KINDS if kind not in detours.KINDS]
+            outages = [
+                kind for kind in KINDS if kind not in detours.KINDS and (healing or kind in kinds)
+            ]
             switches += [(effects.outage(upf, kind), kind in kinds) for kind in outages]
         settle(sorted(switches, key=lambda switch: not switch[1]))  # no gap between two faults
         for upf in upfs:
@@ -42,5 +47,5 @@ def impose(site: Site, faults: dict[str, list[Numbered]]) -> None:
                 if number in detours.STANDING_NUMBERS:
                     detours.remove(effects, upf, number)
         with effects.holds.turn():
-            if not effects.holds.is_played():
+            if healing and not effects.holds.is_played():
                 detours.clear_played(effects, upfs)

@@ -20,6 +20,7 @@ from testbed.network.buffers import widen_buffers
 
 _PRIORITY = 20  # above the delay lines'
 _RETRY_NS = round(RETRY_S * 1e9)
+_LOOKAHEAD_NS = 20_000_000
 
 
 class Cause(BaseModel):
@@ -86,22 +87,25 @@ class _Playback:
                 applied_ns[number] = time.time_ns() - start_ns
 
         def pause(until_ns: int) -> None:
-            for effect in list(early):
-                switch(effect, early.pop(effect))
-            left_ns = until_ns - time.time_ns()
-            if self.site.stopping.wait((min(left_ns, _RETRY_NS) if early else left_ns) / 1e9):
-                raise TestbedError("the faults were stopped before their end")
+            while (left_ns := until_ns - time.time_ns()) > 0:
+                if self.site.stopping.wait((min(left_ns, _RETRY_NS) if early else left_ns) / 1e9):
+                    raise TestbedError("the faults were stopped before their end")
+                for effect in list(early):
+                    if time.time_ns() < until_ns:
+                        switch(effect, early.pop(effect))
 
         for number, (at_ns, cause, down) in enumerate(self.steps):
-            while time.time_ns() < start_ns + at_ns:
-                pause(start_ns + at_ns)
+            if time.time_ns() < start_ns + at_ns - 2 * _LOOKAHEAD_NS:
+                pause(start_ns + at_ns - _LOOKAHEAD_NS)
+                self.maker.find_programs()
+            pause(start_ns + at_ns)
             for effect in self.effects_of[cause]:
                 causes = self.causes_of.setdefault(effect, set())
                 (causes.add if down else causes.discard)(cause)
                 early.pop(effect, None)  # overtaken by this step
                 switch(effect, [number])
         while early:
-            pause(time.time_ns() + _RETRY_NS)
+            pause(time.time_ns() + 10 * _RETRY_NS)
         return applied_ns
 
     def undo(self) -> None:

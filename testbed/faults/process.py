@@ -1,4 +1,4 @@
-"""Kill, stop, continue and restart a UPF's program, without ever waiting for it."""
+"""Kill, stop, continue and restart a node's program, without waiting for it."""
 
 import os
 import re
@@ -17,25 +17,69 @@ _LEAST_S_BETWEEN_STARTS = 2
 _EXITED = re.compile(rb"testbed: exited with status \d+\n\Z")
 
 
-def steer(site: Site, upf: Node, crashed: bool, frozen: bool) -> bool:
-    """Take the program towards that state. False if it is too early, so that a retry is due."""
-    pid = site.program(upf.name)
-    if pid is not None and (crashed or frozen or not _is_dying(pid)):
-        wanted = signal.SIGKILL if crashed else signal.SIGSTOP if frozen else signal.SIGCONT
-        with suppress(ProcessLookupError):
-            os.kill(pid, wanted)
+class Process:
+    """A node's program, through all its restarts."""
+
+    def __init__(self, site: Site, node: Node) -> None:
+        self._site, self._node = site, node
+        self._log, self._control = site.log(node.name), site.control(node.name)
+        self._handle: int | None = None
+        self.find()
+
+    def find(self) -> None:
+        """Look the program up ahead of time, since that takes about a millisecond."""
+        if self._handle is None and (pid := self._site.program(self._node.name)):
+            with suppress(ProcessLookupError):
+                self._handle = os.pidfd_open(pid)
+            if _is_dying(pid):
+                self.close()
+
+    def steer(self, crashed: bool, frozen: bool) -> bool:
+        """Take it towards that state. False if it is too early, so that a retry is due."""
+        number = signal.SIGKILL if crashed else signal.SIGSTOP if frozen else signal.SIGCONT
+        if self._signal(number):
             return True
-    if site.supervisor(upf.name) is None:
-        return True  # the node has been removed
-    if not _has_exited(site, upf):
-        return False  # it is about to start, or about to be gone
-    if crashed or frozen:
-        return True  # one that is dead stays so until it has thawed
-    since_start_s = time.time() - site.control(upf.name).stat().st_mtime
-    if "n4" in upf.ports and 0 <= since_start_s < _LEAST_S_BETWEEN_STARTS:
+        if self._has_exited():
+            return crashed or frozen or self._start()  # one that is dead stays so until it thaws
+        self.find()
+        # Otherwise it is about to start or to be gone, unless the whole node has been removed.
+        return self._signal(number) or self._site.supervisor(self._node.name) is None
+
+    def restart(self) -> None:
+        """Returns once the new program has been ordered to start."""
+        for crashed in (True, False):
+            while not (self.steer(crashed, frozen=False) or self._site.stopping.wait(0.005)):
+                pass
+
+    def close(self) -> None:
+        if self._handle is not None:
+            os.close(self._handle)
+            self._handle = None
+
+    def _signal(self, number: signal.Signals) -> bool:
+        if self._handle is None:
+            return False
+        try:
+            signal.pidfd_send_signal(self._handle, number)
+        except ProcessLookupError:
+            self.close()
+            return False
+        if number == signal.SIGKILL:
+            self.close()
+        return True
+
+    def _has_exited(self) -> bool:
+        with suppress(FileNotFoundError), self._log.open("rb", buffering=0) as log:
+            log.seek(max(0, log.seek(0, os.SEEK_END) - 64))
+            return bool(_EXITED.search(log.read(64)))
         return False
-    start_programs(site, [upf.name])
-    return True
+
+    def _start(self) -> bool:
+        since_start_s = time.time() - self._control.stat().st_mtime
+        if "n4" in self._node.ports and 0 <= since_start_s < _LEAST_S_BETWEEN_STARTS:
+            return False
+        start_programs(self._site, [self._node.name])
+        return True
 
 
 def _is_dying(pid: int) -> bool:
@@ -45,9 +89,3 @@ def _is_dying(pid: int) -> bool:
         return True
     pending = re.search(r"ShdPnd:\s*(\w+)", status)
     return pending is None or bool(int(pending[1], 16) >> (signal.SIGKILL - 1) & 1)
-
-
-def _has_exited(site: Site, upf: Node) -> bool:
-    with site.log(upf.name).open("rb") as log:
-        log.seek(max(0, log.seek(0, os.SEEK_END) - 64))
-        return bool(_EXITED.search(log.read()))

@@ -102,7 +102,7 @@ def heal(lab: Lab, target: str | None = None, kind: Kind | None = None) -> Heali
             if kind in (None, fault.impairment.kind)
             and (target is None or fault.target in targets.within(target))
         ]
-        lost = _impose(lab, [fault for fault in before if fault not in healed], upfs)
+        lost = _impose(lab, [fault for fault in before if fault not in healed], upfs, healing=True)
         healed = [
             f for f in healed if all(u.machine not in lost for u in targets.upfs_in(f.target))
         ]
@@ -138,7 +138,9 @@ def _number(impairment: Impairment, faults: Sequence[Fault]) -> int:
     return numbers.get(impairment, unused)
 
 
-def _impose(lab: Lab, faults: Sequence[Fault], upfs: Collection[Node]) -> dict[str, BaseException]:
+def _impose(
+    lab: Lab, faults: Sequence[Fault], upfs: Collection[Node], healing: bool = False
+) -> dict[str, BaseException]:
     """Returns what went wrong, by machine. One that is lost does not keep the others back."""
     from testbed.faults.imposing import Numbered, impose  # `status` has no need of pyroute2
 
@@ -150,7 +152,9 @@ def _impose(lab: Lab, faults: Sequence[Fault], upfs: Collection[Node]) -> dict[s
             if upf.name in wanted and numbered not in wanted[upf.name]:
                 wanted[upf.name].append(numbered)
     machines = {upf.machine: upf.name for upf in upfs}
-    started = {name: lab.agent_of(upf).submit(impose, wanted) for name, upf in machines.items()}
+    started = {
+        name: lab.agent_of(upf).submit(impose, wanted, healing) for name, upf in machines.items()
+    }
     return {name: error for name, done in started.items() if (error := done.exception())}
 
 

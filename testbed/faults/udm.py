@@ -6,12 +6,12 @@ and from then on no UE gets any session. The UDM holds nothing that a running se
 """
 
 import os
-import time
+from contextlib import closing
 
 from testbed.agent.nodes import STARTING, Readiness, await_ready
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
-from testbed.faults.process import steer
+from testbed.faults.process import Process
 
 _FULL = b"Maximum number of SDM Subscriptions"
 _TAIL_BYTES = 8192
@@ -26,10 +26,8 @@ def renew_full_udm(site: Site) -> bool:
             log.seek(max(0, log.seek(0, os.SEEK_END) - _TAIL_BYTES))
             if _FULL not in log.read().rpartition(STARTING.encode())[2]:
                 return False
-        deadline = time.monotonic() + _TIMEOUT_S
-        for crashed in (True, False):
-            while not steer(site, udm, crashed, frozen=False) and time.monotonic() < deadline:
-                time.sleep(0.005)
+        with closing(Process(site, udm)) as process:
+            process.restart()
         await_ready(site, {udm.name: Readiness(pattern="NF registered")}, _TIMEOUT_S)
         return True
     return False

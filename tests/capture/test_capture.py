@@ -5,14 +5,13 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 
 from testbed.faults.model import Impairment
-from testbed.faults.process import steer
+from testbed.faults.process import Process
 from testbed.faults.standing import fail, heal
 from tests.labs import cli, ping, run_in
 from tests.traffic import site_of
@@ -102,10 +101,8 @@ def test_n2_and_n4_show_the_signalling(real_lab, tmp_path):
 
 
 def restart(lab, node):
-    with site_of(lab) as site:
-        for crashed in (True, False):
-            while not steer(site, lab.plan.node(node), crashed, frozen=False):
-                time.sleep(0.01)
+    with site_of(lab) as site, closing(Process(site, lab.plan.node(node))) as process:
+        process.restart()
     lab.await_paths()
 
 
