@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from testbed.errors import InputError
+from testbed.files.outputs import hand_over
 from testbed.lab import Lab
 from testbed.lab import state as states
 from testbed.notices import notice
@@ -38,6 +39,7 @@ def lab_name(name: str) -> Iterator[Callable[[Lab], None]]:
     mark.parent.mkdir(parents=True, exist_ok=True)
     refusal = f"another campaign is running as lab {name!r}. Give this one another --name."
     with exclusively(mark, os.O_RDWR | os.O_CREAT, refusal) as descriptor:
+        hand_over(mark)
         stored = states.load(name)
         if stored and stored.machines[0].token == mark.read_text():
             notice(f"removing lab {name}, which an earlier run left behind")

@@ -23,13 +23,14 @@ from testbed.files.outputs import claim_folder, hand_over
 from testbed.files.tables import Table, read_table
 from testbed.files.tree import Keys
 
+_DIVISORS = ("rate_hz", "slot_ms", "retry_ms")
 _SHARES = ("failure_probability", "pdr", "pdr_low", "pdr_high", "pdr_expected", "pdr_theory")
 
 
 def replot(sources: Sequence[Path], out: Path | None, force: bool = False) -> list[Path]:
     """Returns the figures and the page. A lone folder is redrawn in place unless `out` is given."""
     sources = [path.parent if path.name == RUN else path for path in sources]
-    runs = _told_apart([_open(path) for path in sources], sources)
+    runs = _told_apart([read_results(path) for path in sources], sources)
     own_folder = len(runs) == 1 and runs[0].run is not None
     in_place = own_folder and (out is None or out.resolve() == sources[0].resolve())
     folder = sources[0] if in_place else out or default_folder("plot")
@@ -47,7 +48,8 @@ def replot(sources: Sequence[Path], out: Path | None, force: bool = False) -> li
         hand_over(folder)
 
 
-def _open(path: Path) -> Results:
+def read_results(path: Path) -> Results:
+    """From a results folder, or a summary as CSV. Raises InputError for anything wrong in it."""
     if not path.exists():
         raise InputError(f"{path} does not exist. {other_file(path)}")
     if not path.is_dir():
@@ -92,7 +94,13 @@ def _read_summary(path: Path) -> Results:
     if not table.rows:
         raise InputError(at(path, table.header_line, "there is no row below the header."))
     label = path.resolve().parent.name if path.stem == "summary" else path.stem
-    return Results(label, pd.DataFrame([_summary_row(table, row) for row in table.rows]))
+    summary = pd.DataFrame([_summary_row(table, row) for row in table.rows])
+    # Only a row that names another schedule may lack what places the others in Fig. 8.
+    unplaced = summary["failure_probability"].isna() & summary["schedule"].isin(["", "probability"])
+    if unplaced.any() and summary["failure_probability"].notna().any():
+        cause = "failure_probability: this is empty, unlike in other rows. Give it a value."
+        raise InputError(at(path, table.rows[int(unplaced.argmax())].line, cause))
+    return Results(label, summary)
 
 
 def _summary_row(table: Table, row: Keys) -> dict[str, object]:
@@ -103,6 +111,8 @@ def _summary_row(table: Table, row: Keys) -> dict[str, object]:
     for column, value in numbers.items():
         if value is not None and not 0 <= value < float("inf"):
             raise refuse(column, f"{shown(row[column])} is not a finite number of 0 or more.")
+        if value == 0 and column in _DIVISORS:
+            raise refuse(column, "this must be more than 0.")
         if value is not None and column in _SHARES and value > 1:
             cause = f"{shown(row[column])} is more than 1. For a percentage, add a % sign."
             raise refuse(column, cause)

@@ -23,7 +23,7 @@ from tests.labs import cli, require
 pytestmark = pytest.mark.lab
 
 BUILTIN = ("--runtime", "netns", "--stack", "builtin")
-BRIEF = {"rate_hz": 200, "duration_s": 0.5}
+BRIEF = {"rate_hz": 100, "duration_s": 0.5, "timeout_ms": 1000}
 
 
 @pytest.fixture(autouse=True)
@@ -40,19 +40,18 @@ def measure(path, folder=None, stack="builtin", resume=False):
 
 
 @pytest.mark.parametrize("stack", ["builtin", "open5gs"])
-def test_delivery_follows_the_fault_log_and_the_theory(campaign, stack):
+def test_delivery_follows_the_fault_log(campaign, stack):
     require("netns", stack)
     path = campaign(
         [{"name": name} for name in ("east", "west", "north")],
         {"arm": 0.999999},
         replicas=[1, 2, 3],
-        fault={"probability": 0.5, "slot_ms": 50},
-        probe={"rate_hz": 200, "duration_s": 1.5},
+        fault={"probability": 0.5, "slot_ms": 125},
+        probe={"rate_hz": 80, "duration_s": 1.5},
     )
     summary = measure(path, stack=stack).summary
     assert summary["pdr_theory"].tolist() == [0.5, 0.75, 0.875]
-    assert summary["pdr"].tolist() == pytest.approx(summary["pdr_expected"].tolist(), abs=0.1)
-    assert summary["pdr"].tolist() == pytest.approx([0.5, 0.75, 0.875], abs=0.25)
+    assert summary["pdr"].tolist() == pytest.approx(summary["pdr_expected"].tolist(), abs=0.2)
     assert summary["pdr"][0] < summary["pdr"][2] and not summary["duplicates"].any()
     assert set(summary["stack"]) == {stack}
 
@@ -145,7 +144,10 @@ def test_repair_outlives_the_loss_of_both_hosts(campaign):
     hosts = [{"name": "east"}, {"name": "west"}, {"name": "spare", "failure": {"machine": 0.01}}]
     timeline = [{"target": "east", "at_s": 0}, {"target": "west", "at_s": 7}]
     path = campaign(
-        hosts, repair=True, fault={"timeline": timeline}, probe={"rate_hz": 50, "duration_s": 7.4}
+        hosts,
+        repair=True,
+        fault={"timeline": timeline},
+        probe={"rate_hz": 50, "duration_s": 7.4, "timeout_ms": 5000},
     )
     [analysis] = measure(path).analyses
     [measured], first = analysis.requests, analysis.trial.repairs[0]

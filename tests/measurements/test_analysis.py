@@ -7,6 +7,8 @@ import pytest
 from measurements.analysis import analyse
 from measurements.pooling import pooled_delivery
 from measurements.record.model import Counters, PathRecord, Promise
+from measurements.report.overview import warnings
+from measurements.results import Results
 from measurements.verdicts import judge, overall
 
 
@@ -70,6 +72,16 @@ def test_counters_expose_a_dead_path_that_redundancy_hides(made_up_trial):
     [measured] = analyse(data).requests
     assert (measured.row["pdr"], measured.row["silent_paths"]) == (1, 1)
     assert [row["host"] for row in measured.path_rows if row["silent"]] == ["dead"]
+
+
+def test_loss_without_a_fault_is_a_warning(made_up_trial):
+    def warned(**flaw):
+        return warnings(
+            Results("", pd.DataFrame(), None, [analyse(made_up_trial([0, 1] * 5, **flaw))])
+        )
+
+    assert warned(unexplained=[9]) == []
+    assert "30.0% more was lost than the faults explain" in warned(unexplained=range(60))[0]
 
 
 def test_repetitions_narrow_the_interval_but_requests_of_one_trial_do_not(made_up_trial):

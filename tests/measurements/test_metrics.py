@@ -1,4 +1,4 @@
-"""The streams of the first tests are the worked examples of the RFCs that their names give."""
+"""The streams of the first tests follow the worked examples of the RFCs that their names give."""
 
 import math
 import random
