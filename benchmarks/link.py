@@ -7,16 +7,18 @@ import statistics
 import sys
 import time
 
+from testbed.campaigns.awake import keep_awake
 from testbed.network.link import MEMORY_S
 from tests.bare_link import bare_link, renumber
 from tests.labs import running_lab, scenario_of
 from tests.traffic import iperf3, round_trips_ms
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 def cost():
     with running_lab("netns", "open5gs", scenario_of(mbps=10_000)) as lab:
+        lab.agent_of("gnb").call(keep_awake)  # as campaigns do: waking a core would swamp the link
         (service,) = lab.plan.services
         ways = {
             "one session, no link": (1, service.paths[0].dn_address),
@@ -24,14 +26,14 @@ def cost():
             "link, two paths": (2, service.address),
         }
         rtts, rates = ({way: [] for way in ways} for _ in range(2))
-        for _ in range(ROUNDS):  # interleaved, so that drift hits all ways alike
+        for _ in range(4 * ROUNDS):  # interleaved, so that drift hits all ways alike
             for way, (paths, address) in ways.items():
                 lab.use_paths(paths)
-                rtts[way] += round_trips_ms(lab, address, count=1000)
+                rtts[way] += round_trips_ms(lab, address, count=100)
         for _ in range(ROUNDS):
             for way, (paths, address) in ways.items():
                 lab.use_paths(paths)
-                summary = iperf3(lab, address, "--time", 3)
+                summary = iperf3(lab, address, "--time", 2)
                 rates[way].append(summary["sum_received"]["bits_per_second"] / 1e6)
     bare_ms, bare_mbps = (statistics.median(next(iter(each.values()))) for each in (rtts, rates))
     for way in ways:
@@ -40,6 +42,8 @@ def cost():
             f"{way:22} round trip {rtt_ms:.3f} ms ({rtt_ms / bare_ms - 1:+.0%}), "
             f"TCP {mbps:4.0f} Mbit/s ({mbps / bare_mbps:.0%})"
         )
+    one, two = (statistics.median(rates[way]) for way in list(ways)[1:])
+    print(f"two paths keep {two / one:.0%} of the link's rate over one")
     print("targets: the link adds at most 10% to the round trip; two paths keep 40% of the rate")
 
 

@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import subprocess
-import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from testbed.agent import protocol
+from testbed.agent.early import start_agent
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 
@@ -37,15 +37,7 @@ class Agent:
 
     def __init__(self, machine: str, command: Sequence[str]) -> None:
         self.machine = machine
-        self._complaints = tempfile.TemporaryFile()  # noqa: SIM115 - closed in close()
-        # In its own session, Ctrl-C does not reach it: it stops when we hang up, and undoes first.
-        self._process = subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._complaints,
-            start_new_session=True,
-        )
+        self._process, self._complaints = start_agent(command)
         assert self._process.stdin and self._process.stdout
         self._requests, self._replies = self._process.stdin, self._process.stdout
         self._sending = threading.Lock()

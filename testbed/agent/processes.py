@@ -11,8 +11,6 @@ import signal
 from collections.abc import Collection
 from pathlib import Path
 
-import psutil
-
 from testbed.errors import TestbedError
 
 LAB_VARIABLE = "TESTBED_LAB_TOKEN"
@@ -32,11 +30,14 @@ def belongs(pid: int, token: str, nodes: Collection[str] | None = None) -> bool:
 
 
 def members(token: str, nodes: Collection[str] | None = None) -> list[int]:
-    return [pid for pid in psutil.pids() if belongs(pid, token, nodes)]
+    pids = (int(entry.name) for entry in Path("/proc").glob("[0-9]*"))
+    return [pid for pid in pids if belongs(pid, token, nodes)]
 
 
 def end_all(token: str, nodes: Collection[str] | None = None) -> None:
     """Kill the lab's processes, except the caller and those it runs under, and see them go."""
+    import psutil
+
     spared = {os.getpid(), *(parent.pid for parent in psutil.Process().parents())}
     while doomed := set(members(token, nodes)) - spared:
         with contextlib.ExitStack() as handles:

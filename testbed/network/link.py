@@ -9,9 +9,12 @@ front of the VXLAN device because it cuts offloaded super-packets up before they
 because a capture on it shows no duplicates.
 """
 
+import ctypes
+import fcntl
 import json
 import secrets
 import socket
+import struct
 from collections.abc import Sequence
 from ipaddress import IPv4Address
 from typing import Any
@@ -38,6 +41,7 @@ _LINK_MAC = "02:77:ff:00:00:01"
 _TUNNEL_MAC = "02:77:ff:00:00:02"
 _ALL_PATHS_MAC = "00:00:00:00:00:00"
 _IFF_NOARP = 0x80
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _NTF_SELF = 0x02
 _NUD_PERMANENT = 0x80
 
@@ -138,13 +142,25 @@ def _add_devices(ip: Any, service: Service, node: str) -> None:
     )
     peer = {"ifname": device, "address": _LINK_MAC, "mtu": MTU}
     ip.link("add", ifname=f"{device}-tag", kind="veth", peer=peer, state="up")
-    ip.link("set", index=index(device), gso_max_segs=1, flags=_IFF_NOARP, change=_IFF_NOARP)
+    ip.link("set", index=index(device), flags=_IFF_NOARP, change=_IFF_NOARP)
+    _stop_offloading(device)
     address = service.address if at_dn else service.ue_address
     ip.addr("add", index=index(device), address=str(address), prefixlen=service.subnet.prefixlen)
     if _enable_ipv6(device):
         address6 = service.address6 if at_dn else service.ue_address6
         ip.addr("add", index=index(device), address=str(address6), prefixlen=64)
     ip.link("set", index=index(device), state="up")
+
+
+def _stop_offloading(device: str) -> None:
+    """Without checksum offload, the kernel cuts up super-packets of every protocol at this device.
+
+    Limiting their size instead makes TCP send packet by packet, and costs a fifth of its rate.
+    """
+    setting = ctypes.create_string_buffer(struct.pack("II", _ETHTOOL_STXCSUM, 0))
+    request = struct.pack("16sP16x", device.encode(), ctypes.addressof(setting))
+    with socket.socket() as control:
+        fcntl.ioctl(control, _SIOCETHTOOL, request)
 
 
 def _enable_ipv6(device: str) -> bool:

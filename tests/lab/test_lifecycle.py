@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 from testbed.agent import processes
+from testbed.agent.early import start_early
+from testbed.agent.machine import Machine
+from testbed.agent.nodes import kernel_release
 from testbed.agent.site import find_tool
 from testbed.lab import open_lab, state
 from testbed.lab.choice import local_setup
@@ -94,6 +97,15 @@ def test_after_a_reboot_strangers_with_the_old_process_ids_are_left_alone():
             assert stranger.poll() is None
         finally:
             stranger.kill()
+
+
+def test_an_agent_that_started_early_is_the_labs_own():
+    token = "a" * 32
+    start_early()
+    with Machine(name="local", folder="/nowhere", token=token).connect() as agent:
+        assert agent.call(kernel_release) == os.uname().release
+        (pid,) = processes.members(token)
+        assert b"testbed.agent.early" in Path(f"/proc/{pid}/cmdline").read_bytes()
 
 
 def test_down_ends_what_exec_left_running():

@@ -25,6 +25,10 @@ OPEN5GS_PROGRAMS = tuple(f"open5gs-{role}d" for role in (*NETWORK_FUNCTIONS, "up
 UERANSIM_PROGRAMS = ("nr-gnb", "nr-ue")
 
 _DATABASE_CONFIG = "database.toml"
+# Its imports are the longest step of `up`, and are quicker with fewer garbage collections.
+_EMBEDDED_DATABASE = (
+    "import gc, runpy; gc.set_threshold(100000); runpy.run_module('secantus', run_name='__main__')"
+)
 _N2_LIBRARY = "lib/sctp-over-tcp.so"
 _REGISTERED = Readiness(pattern=r"NF registered \[Heartbeat", hopeless="HTTP2 framing layer")
 _READY = {
@@ -116,7 +120,16 @@ def _database(setup: Setup, node: Node) -> Program:
         command = ("mongod", "--bind_ip", address, "--port", port, "--dbpath", "database")
         command += ("--nounixsocket", "--wiredTigerCacheSizeGB", "0.25")
         return Program(command, Readiness(pattern="(?i)waiting for connections"), "database")
-    command = ("python3", "-m", "secantus", "--host", address, "--port", port, "--standalone")
+    command = (
+        "python3",
+        "-c",
+        _EMBEDDED_DATABASE,
+        "--host",
+        address,
+        "--port",
+        port,
+        "--standalone",
+    )
     command += ("--storage-path", "database", "--cache-size", "64M", "--config", _DATABASE_CONFIG)
     ready = Readiness(pattern="(?i)listening on")
     return Program(command, ready, "database", {"OPENBLAS_NUM_THREADS": "1"})
