@@ -93,4 +93,5 @@ def papers_size():
 
 
 if __name__ == "__main__":
+    sys.stdout.reconfigure(line_buffering=True)
     sys.exit(not all([two_upfs(), papers_size()]))
