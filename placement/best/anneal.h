@@ -132,6 +132,9 @@ static bool cool(Search *search, const Budget *budget, double work) {
     if (seconds <= 0) return false;
     int period = (int)(style->period * s->candidates) + 2 * RUN;
     double effort = fmax(1, pow(search->scale.replicas / 5, 2)); /* long sets make moves slow */
+    /* Exchanging a request of many replicas disturbs most of a small site, so takes more heat. */
+    double heat = style == &SHORT_ROUNDS ? fmin(fmax(search->scale.replicas / 2, 1), 2) : 1;
+    heat *= search->scale.unit;
     for (int h = 0; h < s->site->hosts; h++)
         s->host[h].fine = search->scale.per_unit * (float)style->first_fine;
     for (double done = 0, progress = 0; progress < 1;) {
@@ -140,7 +143,7 @@ static bool cool(Search *search, const Budget *budget, double work) {
         adapt(search, style->rise * (1 + 10 * closing),
               style->rise * between(style->odds, progress) * (1 - closing),
               style->least_fine * pow(100, closing), style->rent * (1 - progress) * (1 - closing));
-        try_moves(search, period, search->scale.unit * between(style->temperature, progress));
+        try_moves(search, period, heat * between(style->temperature, progress));
         done += period * effort;
         progress = fmax(done / work, (now_s() - started) / seconds);
     }

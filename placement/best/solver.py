@@ -33,8 +33,8 @@ class Budget:
 
 
 def default_work(requests: int) -> float:
-    """About 0.2 s for 50 requests, 2 s for 600 and 10 s for 10,000."""
-    return min(3e6 * math.pow(requests / 50, 0.75), 8e7)
+    """About 0.2 s for 50 requests, 2 s for 600, and no more from 1,600 on."""
+    return min(3e6 * math.pow(requests / 50, 0.75), 4e7)
 
 
 def find_best(instance: Instance, task: Task, budget: Budget) -> tuple[Assignment, float]:
