@@ -164,12 +164,12 @@ static void send_all(const Buffers *b, uint16_t ssid, int64_t grace_ns, int64_t 
     int64_t last_ns = now_ns() + timeout_ns;
     sleep_until(b, now_ns() + linger_ns);
     for (;; sleep_until(b, now_ns() + REPLY_CHECK_NS)) {
-        int overdue = now_ns() >= last_ns, waiting = 0;
+        int over = now_ns() >= last_ns || stopped(b), waiting = 0;
         for (Flow *flow = flows; flow < end; flow++) {
             collect(b, flow, ssid);
             waiting |= flow->arrived < flow->sent;
         }
-        if (overdue || !waiting || stopped(b)) return;
+        if (over || !waiting) return;
     }
 }
 

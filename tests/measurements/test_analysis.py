@@ -81,7 +81,7 @@ def test_loss_without_a_fault_is_a_warning(made_up_trial):
         )
 
     assert warned(unexplained=[9]) == []
-    assert "30.0% more was lost than the faults explain" in warned(unexplained=range(60))[0]
+    assert "30.0% more was lost than the faults explain" in warned(unexplained=range(60))[-1]
 
 
 def test_repetitions_narrow_the_interval_but_requests_of_one_trial_do_not(made_up_trial):

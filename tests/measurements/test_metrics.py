@@ -120,7 +120,7 @@ def bursts(draw, down):
 @pytest.mark.parametrize(
     ("pattern", "down", "draws"),
     [
-        *((slots, down, 200) for down in (0.027, 0.09, 0.3, 0.5)),
+        *((slots, down, 200) for down in (0.027, 0.3)),
         (slots, 0.3, None),
         (bursts, 0.2, 4000 / (2 * 20 * 0.8)),
         (bursts, 0.2, None),

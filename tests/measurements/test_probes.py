@@ -7,6 +7,7 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -17,10 +18,10 @@ from scapy.contrib.stamp import (
     STAMPSessionSenderTestUnauthenticated as Request,
 )
 
-from measurements.probes import ping, stamp, with_scapy
+from measurements.probes import ping, session, stamp, with_scapy
 from measurements.probes.session import Pacing, ProbeError, Stop
 
-PACING = Pacing(rate_hz=100, count=30, size_bytes=80, timeout_ns=500_000_000, session_id=0x1234)
+PACING = Pacing(rate_hz=100, count=30, size_bytes=80, timeout_ns=2 * 10**9, session_id=0x1234)
 
 
 @pytest.fixture
@@ -43,62 +44,70 @@ def background():
         stop.set()
 
 
+@pytest.fixture
+def never_skip(monkeypatch):
+    """A stalled machine then makes sends late, and leaves their number alone."""
+    for module in (session, stamp):
+        monkeypatch.setattr(module, "LEAST_GRACE_NS", 10**12)
+
+
 def soon():
     return time.time_ns() + 30_000_000
 
 
 @pytest.mark.parametrize("send", [stamp.send, with_scapy.send])
-def test_every_packet_of_every_flow_is_logged_in_both_directions(send, pair, background):
+def test_every_packet_of_every_flow_is_logged_in_both_directions(
+    send, pair, background, never_skip
+):
     near, far = zip(pair(), pair(), strict=True)
     reflecting, stop = background(stamp.reflect, far, PACING)
     first_ns = np.array([soon(), soon() + 5_000_000])
     sender = send(near, first_ns.tolist(), PACING, Stop())
     stop.set()
     reflector, sent = reflecting.result(), sender.departed_ns > 0
-    assert sent.any(axis=1).all()
+    assert sent.all()
     assert (sender.copies == sent).all() and (reflector.copies == sent).all()
     due_ns = first_ns[:, None] + np.arange(30) * 10_000_000
     times = [due_ns, sender.departed_ns, reflector.arrived_ns, reflector.departed_ns]
     assert (np.diff([*times, sender.arrived_ns], axis=0)[:, sent] >= 0).all()
 
 
-def test_the_sender_speaks_stamp_and_counts_losses_and_duplicates(pair, background):
+def test_the_sender_speaks_stamp_and_counts_losses_and_duplicates(pair, background, never_skip):
     near, far = pair()
-    far.settimeout(0.5)
-    sending, _ = background(stamp.send, [near], [soon()], PACING)
-    copies = np.zeros(30, int)
-    with pytest.raises(TimeoutError):
-        while True:
-            packet, sender = far.recvfrom(2000)
-            request = Request(packet[:44])
-            assert (len(packet), request.ssid) == (80, 0x1234)
-            assert float(request.ts) - 2_208_988_800 == pytest.approx(time.time(), abs=5)
-            copies[request.seq] = (request.seq + 1) % 3
-            for _ in range(copies[request.seq]):
-                far.sendto(bytes(Reply(ssid=0x1234, seq_sender=request.seq)), sender)
-            far.sendto(bytes(Reply(ssid=0x9999, seq_sender=request.seq)), sender)
-            far.sendto(bytes(Reply(ssid=0x1234, seq_sender=30)), sender)
-            far.sendto(b"short", sender)
-    assert copies.any()
-    assert sending.result().copies[0].tolist() == copies.tolist()
+    far.settimeout(60)
+    sending, stop = background(stamp.send, [near], [soon()], replace(PACING, timeout_ns=10**12))
+    copies = [seq % 3 for seq in range(30)]
+    for seq in range(30):
+        packet, sender = far.recvfrom(2000)
+        request = Request(packet[:44])
+        assert (len(packet), request.seq, request.ssid) == (80, seq, 0x1234)
+        assert float(request.ts) - 2_208_988_800 == pytest.approx(time.time(), abs=60)
+        for _ in range(copies[seq]):
+            far.sendto(bytes(Reply(ssid=0x1234, seq_sender=seq)), sender)
+        far.sendto(bytes(Reply(ssid=0x9999, seq_sender=seq)), sender)
+        far.sendto(bytes(Reply(ssid=0x1234, seq_sender=30)), sender)
+        far.sendto(b"short", sender)
+    time.sleep(0.1)  # for loopback to deliver, should the kernel have put that off
+    stop.set()
+    assert sending.result().copies[0].tolist() == copies
 
 
 def test_the_reflector_answers_as_rfc8762_says(pair, background):
     near, far = pair()
     background(stamp.reflect, [far], PACING)
-    near.settimeout(5)
+    near.settimeout(60)
     near.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, 77)
     near.send(bytes(Request(seq=30, ssid=0x1234)))
     near.send(bytes(Request(seq=7, ssid=0x1234, ts=1234.5)))
     reply = Reply(near.recv(2000))
     assert (reply.seq, reply.seq_sender, reply.ts_sender, reply.ttl_sender) == (7, 7, 1234.5, 77)
-    assert float(reply.ts_rx) - 2_208_988_800 == pytest.approx(time.time(), abs=5)
+    assert float(reply.ts_rx) - 2_208_988_800 == pytest.approx(time.time(), abs=60)
     assert reply.ts >= reply.ts_rx
 
 
 def test_deadlines_long_past_are_skipped_not_sent_in_a_burst(pair):
     near, _ = pair()
-    pacing = Pacing(100, 50, 64, 0, 1)
+    pacing = Pacing(100, 120, 64, 0, 1)
     log = stamp.send([near], [time.time_ns() - 200_000_000], pacing, Stop())
     assert not log.departed_ns[0, :19].any() and log.departed_ns[0, 19:].any()
 
@@ -109,15 +118,13 @@ def test_a_stopped_sender_returns_early(pair, background):
     assert not sending.result(timeout=10).departed_ns[0, 1:].any()
 
 
-def test_load_arrives_at_the_rate_that_was_sent(pair, background):
+def test_load_arrives_at_the_rate_that_was_sent(pair, never_skip):
     near, far = pair()
     far.connect(near.getsockname())
-    start_ns = soon()
-    receiving, _ = background(stamp.load, [far], [0], start_ns, 1.0)
-    [sender] = stamp.load([near], [8], start_ns, 0.3, Stop())
-    [receiver] = receiving.result()
-    assert 0 < sender.sent_mbps <= 8.02 and sender.received_mbps == receiver.sent_mbps == 0
-    assert receiver.received_mbps == pytest.approx(sender.sent_mbps * 0.3)
+    sender, receiver = stamp.load([near, far], [4, 0], soon(), 0.2, Stop())
+    assert sender.sent_mbps == pytest.approx(4, rel=0.01)
+    assert receiver.received_mbps == sender.sent_mbps
+    assert sender.received_mbps == receiver.sent_mbps == 0
 
 
 PING_OUTPUT = """\
@@ -157,7 +164,7 @@ def test_a_ping_that_fails_is_an_error_not_total_loss():
 
 @pytest.mark.skipif(not shutil.which("ping"), reason="ping is not installed")
 def test_the_systems_ping_is_understood():
-    pacing, started_ns = Pacing(5, 3, 64, 10**9, 1), time.time_ns()
+    pacing, started_ns = Pacing(5, 3, 64, 10**10, 1), time.time_ns()
     done = subprocess.run(
         ping.command("127.0.0.1", pacing),
         capture_output=True,

@@ -136,9 +136,14 @@ def test_labels_tell_long_names_apart_and_spell_out_what_no_font_has():
     assert style.label("é\U000e0fff") == "é<E0FFF>"
 
 
-@pytest.mark.parametrize("flaw", [{}, {"unsent": 20}])
-def test_a_run_in_which_nothing_arrived_still_gets_its_report(store, made_up_trial, flaw):
-    trials = [made_up_trial([1, 1], f"t{p}", failure_probability=p, **flaw) for p in (1, None)]
+def test_a_run_in_which_nothing_arrived_still_gets_its_report(store, made_up_trial):
+    trials = [
+        made_up_trial(
+            [1, 1], f"t{p}-{unsent}", unsent=unsent, failure_probability=p, arm=f"{unsent}"
+        )
+        for p in (1, None)
+        for unsent in (0, 20)
+    ]
     folder = store(trials)
     names = {path.name for path in write_report([open_results(folder)], folder)}
     assert {"fig8.png", "comparison.png", "report.html"} <= names
