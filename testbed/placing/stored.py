@@ -36,9 +36,9 @@ def read_previous(path: Path, problem: Problem) -> dict[str, tuple[str, ...]]:
         document = document["placement"]
     if not isinstance(document, dict) or not isinstance(document.get("placements"), dict):
         raise InputError(f"{path} has no `placements` that maps requests to hosts. {_ADVICE}")
-    if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if (version := str(document.get("format_version", FORMAT_VERSION))) != str(FORMAT_VERSION):
         raise InputError(
-            f"{path} has format_version {version!r}, and this release reads {FORMAT_VERSION}. "
+            f"{path} has format_version {version}, and this release reads {FORMAT_VERSION}. "
             "Upgrade upf-testbed."
         )
     if document.get("feasible") is False:
