@@ -29,7 +29,7 @@ def prepare(rack: Rack) -> dict[int, Path]:
         2: rack.inventory("hub", "hub", HOSTS[:1], edge1=f"testbed_hosts={','.join(HOSTS)}"),
         8: rack.inventory("hub", "cell", HOSTS),
     }
-    succeed("machines", "prepare", "--inventory", inventories[8], *BUILTIN)
+    rack.prepare()
     return inventories
 
 

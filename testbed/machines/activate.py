@@ -1,6 +1,5 @@
 """The last step of an installation: `python -m testbed.machines.activate LIBRARIES`."""
 
-import compileall
 import importlib
 import site
 import sys
@@ -15,7 +14,6 @@ def main() -> None:
     # Between them, these need the libraries and the compiled parts.
     for module in ("testbed.machines.share", "testbed.lab.status", "testbed.campaigns.ends"):
         importlib.import_module(module)
-    compileall.compile_dir(packages, quiet=1)
     for folder in (libraries, Path(sys.prefix)):
         (folder / "ready").touch()
 

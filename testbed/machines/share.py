@@ -1,5 +1,6 @@
 """A machine's share of a lab. The playbooks run `python -m testbed.machines.share VERB FOLDER`."""
 
+import gc
 import sys
 from pathlib import Path
 
@@ -66,6 +67,7 @@ def main() -> None:
             create(site, share)
     except (TestbedError, OSError) as error:
         sys.exit(str(error))
+    gc.freeze()  # the playbook waits for this process to end: skip the last collection
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ release that started it when the controller is upgraded.
 import functools
 import hashlib
 import importlib.metadata
+import importlib.util
 import io
 import os
 import sysconfig
@@ -107,7 +108,12 @@ class Release:
                         "Set testbed_install=build in the inventory."
                     )
                 root = Path(str(package.locate_file("")))
-                files |= {str(file.relative_to(root)): file for file in installed_files(package)}
+                for file in installed_files(package):
+                    # With its bytecode, which would take each machine seconds to make.
+                    bytecode = Path(importlib.util.cache_from_source(str(file)))
+                    for each in (file, bytecode) if file.suffix == ".py" else (file,):
+                        if each.exists() and each.is_relative_to(root):
+                            files[str(each.relative_to(root))] = each
             _pack(files, target)
 
         digest = _digest(self.requirements, sysconfig.get_config_var("EXT_SUFFIX"))

@@ -60,7 +60,7 @@ def remove_order(park: Park, name: str | None, everything: bool) -> Order:
 
 def forget_removed(inventory: Inventory, name: str | None, cleaned: Collection[str]) -> None:
     """Take the cleaned machines out of the stored labs, since `down` may no longer work there."""
-    gone = {inventory.host(machine).shell() for machine in cleaned}
+    gone = {host.shell() for host in inventory.hosts if host.name in cleaned}
     for lab in states.lab_names() if name is None else [name]:
         with states.locked(lab):
             if state := states.load(lab):

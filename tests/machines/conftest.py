@@ -12,6 +12,7 @@ def machines(tmp_path_factory):
         pytest.skip(reason)
     with Rack(tmp_path_factory.mktemp("rack")) as rack:
         rack.add("hub", "cell", "east", "west")
+        rack.prepare()
         yield rack
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from testbed.agent import namespaces
 from testbed.agent.site import find_tool
+from tests.labs import cli
 
 CONTROLLER_ADDRESS = "192.0.2.1"
 _NAMESPACES = ("--mount", "--net", "--pid", "--uts", "--ipc")
@@ -171,6 +172,18 @@ class Rack:
     def ip(self, command):
         with self.entered():
             subprocess.run([shutil.which("ip") or "/sbin/ip", *command.split()], check=True)
+
+    def prepare(self):
+        """Have the first machine prepared, and copy the outcome to the others, which is quicker."""
+        first, *others = self.servers
+        inventory = self.inventory(first, first, [first])
+        with self.entered():
+            choice = ("--runtime", "netns", "--stack", "builtin")
+            done = cli("machines", "prepare", "--inventory", inventory, *choice)
+        assert done.returncode == 0, done.stderr
+        for name in others:
+            copy = ["cp", "-a", self[first].path("/opt/upf-testbed"), self[name].path("/opt")]
+            subprocess.run(copy, check=True)
 
     def inventory(self, core, ran, mec, **variables):
         """An INI file. `variables` has more words for a host's line; they overrule the usual."""

@@ -86,11 +86,11 @@ def test_a_firewall_between_machines_is_named_and_all_is_undone(rack, inventory)
     assert "machine cell: west at 192.0.2.14 does not answer on UDP port" in said
 
 
-def test_ctrl_c_while_nodes_are_created_leaves_nothing(rack, inventory):
+def test_being_stopped_while_nodes_are_created_leaves_nothing(rack, inventory):
     words = ["up", CLINIC, "--name", "halted", "--inventory", inventory, *BUILTIN]
     with subprocess.Popen([sys.executable, "-m", "testbed", *words]) as up:
         until(lambda: list(rack["hub"].path("/var/lib/upf-testbed").glob("*/logs/*")), 200)
-        up.send_signal(signal.SIGINT)
+        up.send_signal(signal.SIGTERM)
     assert up.returncode and not leftovers(rack) and "halted" not in lab_names()
 
 

@@ -15,6 +15,10 @@ controller_request:
 
 # Ansible logs in exactly as the lab's agents do: by key, with the host key checked.
 ansible_ssh_args: "{{ controller_entry.ssh_args | default('') }}"
+ansible_ssh_common_args: "" # part of the above, and ssh refuses a second -J
+ansible_ssh_extra_args: ""
+ansible_password: ""
+ansible_ssh_pass: ""
 ansible_become: "{{ controller_entry.become | default(false) }}"
 ansible_become_user: root
 ansible_become_method: ansible.builtin.sudo

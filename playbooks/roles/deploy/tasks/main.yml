@@ -1,16 +1,17 @@
 ---
 # Writes the machine's Compose project and configs, creates its containers or namespaces, cables
-# them, and joins the overlay. One task, since each costs a process on every machine.
+# them, and joins the overlay. One task, and raw: a module would start one more Python everywhere.
 - name: Create and cable the nodes
-  ansible.builtin.command:
-    argv:
+  ansible.builtin.raw: "{{ deploy_command | map('quote') | join(' ') }}"
+  vars:
+    ansible_ssh_use_tty: false
+    deploy_command:
+      - env
+      - "TESTBED_LAB_TOKEN={{ testbed_order.token }}" # by this mark, `down` finds all it starts
       - "{{ controller_entry.release_python }}"
       - -P
       - -m
       - testbed.machines.share
       - create
       - "{{ controller_entry.folder }}"
-  # The mark by which `down` finds this process and all that it starts.
-  environment:
-    TESTBED_LAB_TOKEN: "{{ testbed_order.token }}"
   changed_when: true

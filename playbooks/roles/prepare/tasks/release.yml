@@ -6,17 +6,24 @@
          + controller_entry.compiles | ternary([], ['--without-pip']) }}
   changed_when: true
 
-- name: Create the libraries' folder
-  ansible.builtin.file:
-    path: "{{ controller_entry.libraries }}"
-    state: directory
-    mode: "0755"
-
-- name: Copy the libraries
-  ansible.builtin.unarchive:
-    src: "{{ controller_entry.libraries_archive }}"
-    dest: "{{ controller_entry.libraries }}"
+- name: Take over the controller's libraries
   when: controller_entry.libraries_archive | length > 0
+  block:
+    - name: Copy the libraries
+      ansible.builtin.copy:
+        src: "{{ controller_entry.libraries_archive }}"
+        dest: "{{ controller_entry.libraries }}/"
+        mode: "0644"
+        directory_mode: "0755"
+
+    # The unarchive module would read the whole archive four times, and visit each file.
+    - name: Unpack the libraries
+      ansible.builtin.shell: # noqa: command-instead-of-module
+        cmd: tar -xzf {{ prepare_archive | quote }} && rm {{ prepare_archive | quote }}
+        chdir: "{{ controller_entry.libraries }}"
+      vars:
+        prepare_archive: "{{ controller_entry.libraries_archive | basename }}"
+      changed_when: true
 
 - name: Install the libraries with pip
   ansible.builtin.command:
