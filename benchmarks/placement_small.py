@@ -24,7 +24,7 @@ def prove(problem: Problem) -> Placement:
 
 
 def judge(report: Report, name: str, proofs: list[Placement]) -> None:
-    """Where HiGHS finishes no proof, its bound stands in for the optimum, which understates."""
+    """Where HiGHS finishes no proof, the optimum lies between its placement and its bound."""
     limit_s, target = (1.0, 99.5) if name == "zones" else (0.25, 99.8)
     problems = problems_of(name)
     results = [place(problem, time_limit_s=limit_s) for problem in problems]
@@ -38,6 +38,8 @@ def judge(report: Report, name: str, proofs: list[Placement]) -> None:
         mean(proved) >= target and (name == "zones" or min(proved) >= 99),
     )
     print(f"  all {len(shares)}, against the bound: mean {mean(shares):.2f}%, worst {min(shares):.2f}%")
+    found = [100 * r.reward / max(r.reward, p.reward) for r, p in pairs]
+    print(f"  against the best placement found: mean {mean(found):.2f}%, worst {min(found):.2f}%")
     if name != "zones":  # the peers are given the paper's program
         for peer, outcomes in peers.race(problems, limit_s).items():
             share = mean(100 * o.reward / p.upper_bound for o, p in zip(outcomes, proofs, strict=True))
