@@ -13,7 +13,12 @@ data_packages = [
     for name in [folder, *(f"{folder}.{sub}" for sub in find_namespace_packages(folder))]
 ]
 extensions = [
-    Extension(".".join(source.with_suffix("").parts), [str(source)], extra_compile_args=["-O3"])
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [str(source)],
+        depends=sorted(map(str, source.parent.glob("*.h"))),
+        extra_compile_args=["-O3"],
+    )
     for package in ("placement", "measurements", "testbed")
     for source in sorted(Path(package).rglob("_*.c"))
 ]

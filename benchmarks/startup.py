@@ -49,7 +49,8 @@ def main():
             )
             print(
                 f"{runtime:8} {upfs[0]:3} UPFs: median {statistics.median(seconds):5.1f} s, "
-                f"slowest of {runs} {max(seconds):5.1f} s, {max(memory_gb):.2f} GB (target: {target})",
+                f"slowest of {runs} {max(seconds):5.1f} s, {max(memory_gb):.2f} GB "
+                f"(target: {target})",
                 flush=True,
             )
 

@@ -41,7 +41,7 @@ _READY = {
 }
 _UE_GAVE_UP = (
     r"(Registration failed \[|Authentication Reject|Establishment Reject"
-    r"|SM forwarding failure|TUN \w+ failure).*"
+    r"|SM forwarding failure|MM status received with cause \[DNN|TUN \w+ failure).*"
 )
 
 
