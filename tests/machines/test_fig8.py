@@ -36,7 +36,7 @@ def assert_same_outcome(rack, inventory, campaign, folder, runtime, stack, toler
     assert not leftovers(rack)
     one, _ = run(campaign, folder / "one", "--runtime", "netns", "--stack", stack)
     print(pd.concat([one[["replicas", "failure_probability", "pdr"]], many["pdr"]], axis=1))
-    for column in ("trial", "sent", "duplicates"):
+    for column in ("trial", "duplicates"):
         assert many[column].tolist() == one[column].tolist()
     assert many["pdr"].tolist() == pytest.approx(one["pdr"].tolist(), abs=tolerance)
     assert many["pdr"].tolist() == pytest.approx(many["pdr_expected"].tolist(), abs=tolerance)

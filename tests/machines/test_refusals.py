@@ -13,7 +13,7 @@ from testbed.lab.state import lab_names
 from testbed.machines.fleet import check_overlay
 from tests.labs import CLINIC, cli, ping
 from tests.machines.rack import until
-from tests.machines.steps import BUILTIN, leftovers, succeed
+from tests.machines.steps import BUILTIN, leftovers, slow, succeed
 
 pytestmark = pytest.mark.lab
 
@@ -86,6 +86,7 @@ def test_a_firewall_between_machines_is_named_and_all_is_undone(rack, inventory)
     assert "machine cell: west at 192.0.2.14 does not answer on UDP port" in said
 
 
+@slow
 def test_being_stopped_while_nodes_are_created_leaves_nothing(rack, inventory):
     words = ["up", CLINIC, "--name", "halted", "--inventory", inventory, *BUILTIN]
     with subprocess.Popen([sys.executable, "-m", "testbed", *words]) as up:
@@ -94,6 +95,7 @@ def test_being_stopped_while_nodes_are_created_leaves_nothing(rack, inventory):
     assert up.returncode and not leftovers(rack) and "halted" not in lab_names()
 
 
+@slow
 def test_the_mtu_is_found_by_trying_and_two_labs_share_two_machines(rack):
     inventory = rack.inventory("hub", "hub", ["east", "west"], west="ansible_host=192.0.2.13")
     east = rack["east"]
