@@ -7,6 +7,7 @@ from multiprocessing import get_context
 
 from placement_report import Report, chosen_workloads
 from placement_workloads import WORKLOADS, workload
+
 from placement import place
 
 SEED = 1000

@@ -5,6 +5,7 @@ import sys
 import placement_peers as peers
 from placement_report import Report, chosen_workloads
 from placement_workloads import WORKLOADS, workload
+
 from placement import place
 
 SEED = 1000
@@ -25,7 +26,8 @@ def main() -> bool:
         report.line(
             f"{name}: {result.reward / bound:.2%} of the best bound in {result.seconds:.2f} s",
             "99% in 2 s, and above both peers",
-            result.reward >= 0.99 * bound and all(result.reward > r.reward for r in rivals.values()),
+            result.reward >= 0.99 * bound
+            and all(result.reward > r.reward for r in rivals.values()),
         )
         print(f"  best: reward {result.reward:.1f}, bound {result.upper_bound:.1f}")
         for peer, each in rivals.items():

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from placement_report import Report
+
 from placement import generate, place
 
 SEEDS = range(1000, 1050)

@@ -8,6 +8,7 @@ from statistics import mean
 import placement_peers as peers
 from placement_report import Report, chosen_workloads
 from placement_workloads import WORKLOADS, workload
+
 from placement import Placement, Problem, place
 
 SIZES = (30, 40, 50, 60) * 3
@@ -37,12 +38,16 @@ def judge(report: Report, name: str, proofs: list[Placement]) -> None:
         f"{limit_s} s, mean {target}%" + ("" if name == "zones" else ", worst 99%"),
         mean(proved) >= target and (name == "zones" or min(proved) >= 99),
     )
-    print(f"  all {len(shares)}, against the bound: mean {mean(shares):.2f}%, worst {min(shares):.2f}%")
+    print(
+        f"  all {len(shares)}, against the bound: mean {mean(shares):.2f}%, worst {min(shares):.2f}%"
+    )
     found = [100 * r.reward / max(r.reward, p.reward) for r, p in pairs]
     print(f"  against the best placement found: mean {mean(found):.2f}%, worst {min(found):.2f}%")
     if name != "zones":  # the peers are given the paper's program
         for peer, outcomes in peers.race(problems, limit_s).items():
-            share = mean(100 * o.reward / p.upper_bound for o, p in zip(outcomes, proofs, strict=True))
+            share = mean(
+                100 * o.reward / p.upper_bound for o, p in zip(outcomes, proofs, strict=True)
+            )
             print(f"  {peer} in the same time: mean {share:.2f}%", flush=True)
 
 
