@@ -17,7 +17,8 @@ def main() -> bool:
         problem = workload(name, 100, 600, SEED)
         if name == "zones":  # the peers are given the paper's program, which has none
             result = place(problem)
-            text = f"zones: {result.reward / result.upper_bound:.2%} of its bound in {result.seconds:.2f} s"
+            share = result.reward / result.upper_bound
+            text = f"zones: {share:.2%} of its bound in {result.seconds:.2f} s"
             report.line(text, "under 5 s", result.seconds < 5)
             continue
         result = place(problem, time_limit_s=2)

@@ -38,9 +38,7 @@ def judge(report: Report, name: str, proofs: list[Placement]) -> None:
         f"{limit_s} s, mean {target}%" + ("" if name == "zones" else ", worst 99%"),
         mean(proved) >= target and (name == "zones" or min(proved) >= 99),
     )
-    print(
-        f"  all {len(shares)}, against the bound: mean {mean(shares):.2f}%, worst {min(shares):.2f}%"
-    )
+    print(f"  all {len(shares)}, of the bound: mean {mean(shares):.2f}%, worst {min(shares):.2f}%")
     found = [100 * r.reward / max(r.reward, p.reward) for r, p in pairs]
     print(f"  against the best placement found: mean {mean(found):.2f}%, worst {min(found):.2f}%")
     if name != "zones":  # the peers are given the paper's program
