@@ -4,6 +4,7 @@ The agent starts before its lab is known, with a blank token, and is told the re
 This module imports nothing heavy.
 """
 
+import atexit
 import importlib
 import json
 import os
@@ -28,6 +29,14 @@ def start_early(*modules: str) -> None:
     """Start the agent that this process will next ask for on this machine; it imports `modules`."""
     if os.geteuid() == 0:
         _waiting.append(start_agent(["env", _BLANK, *_PYTHON, __name__, *modules]))
+        atexit.register(_dismiss)
+
+
+def _dismiss() -> None:
+    """An agent that was never asked for must not outlive the command, even while it loads."""
+    for process, _ in _waiting:
+        process.kill()
+        process.wait()
 
 
 def start_agent(command: Sequence[str]) -> Started:

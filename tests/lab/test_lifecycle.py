@@ -4,6 +4,7 @@ import json
 import os
 import random
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -106,6 +107,12 @@ def test_an_agent_that_started_early_is_the_labs_own():
         assert agent.call(kernel_release) == os.uname().release
         (pid,) = processes.members(token)
         assert b"testbed.agent.early" in Path(f"/proc/{pid}/cmdline").read_bytes()
+
+
+def test_an_early_agent_that_was_not_needed_ends_with_its_command():
+    start = "from testbed.agent import early; early.start_early(); print(early._waiting[0][0].pid)"
+    pid = int(subprocess.check_output([sys.executable, "-c", start]))
+    assert not Path(f"/proc/{pid}").exists()
 
 
 def test_down_ends_what_exec_left_running():
