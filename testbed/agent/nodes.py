@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import time
+from collections import Counter
 from collections.abc import Mapping
 from typing import Literal
 
@@ -22,6 +23,7 @@ _EXITED = re.compile(r"testbed: exited with status (\d+)")
 
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _LINES_IN_ERRORS = 12
+_MOST_RESTARTS = 5
 _CHECK_STOPPING_MS = 200
 
 NodeState = Literal["running", "frozen", "exited", "missing", "unreachable"]
@@ -35,6 +37,8 @@ class Readiness(BaseModel):
     count: int = 1
     hopeless: str | None = None
     """What it logs when it will never be ready, although it keeps running."""
+    stalled: str | None = None
+    """What it logs when it is quicker to start it again than to wait."""
 
 
 def read_log(site: Site, node: str, offset: int = 0) -> str:
@@ -92,13 +96,16 @@ def start_programs(site: Site, nodes: list[str]) -> None:
 def await_ready(site: Site, nodes: dict[str, Readiness], timeout_s: float) -> None:
     """Return once each node's program, as last started, is ready. Wakes on writes to the logs."""
     deadline = time.monotonic() + timeout_s
-    waiting = dict(nodes)
+    waiting, restarts = dict(nodes), _Restarts(site)
     with INotify() as writes:
         writes.add_watch(site.folder / "logs", flags.MODIFY)
         changed = set(waiting)
         while True:
             for node in changed & waiting.keys():
-                if _is_ready(site, node, waiting[node]):
+                text = read_log(site, node).rpartition(STARTING)[2]
+                if restarts.under_way(node, waiting[node], text):
+                    continue
+                if _is_ready(site, node, waiting[node], text):
                     del waiting[node]
             if not waiting:
                 return
@@ -111,8 +118,29 @@ def await_ready(site: Site, nodes: dict[str, Readiness], timeout_s: float) -> No
             changed = set(waiting) if overflowed else {e.name.removesuffix(".log") for e in events}
 
 
-def _is_ready(site: Site, node: str, readiness: Readiness) -> bool:
-    text = read_log(site, node).rpartition(STARTING)[2]
+class _Restarts:
+    """Kills a stalled program, and starts it again once its log shows that it has exited."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._counts: Counter[str] = Counter()
+        self._killed: set[str] = set()
+
+    def under_way(self, node: str, readiness: Readiness, log: str) -> bool:
+        if node in self._killed:
+            if _EXITED.search(log):
+                self._killed.remove(node)
+                start_programs(self._site, [node])
+            return True
+        stalled = readiness.stalled and re.search(readiness.stalled, log)
+        if stalled and self._counts[node] < _MOST_RESTARTS and (pid := self._site.program(node)):
+            os.kill(pid, signal.SIGKILL)
+            self._counts[node] += 1
+            self._killed.add(node)
+        return node in self._killed
+
+
+def _is_ready(site: Site, node: str, readiness: Readiness, text: str) -> bool:
     if exited := _EXITED.search(text):
         raise _failure(site, node, _exit_cause(int(exited[1])))
     if len(re.findall(readiness.pattern, text)) >= readiness.count:

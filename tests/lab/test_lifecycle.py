@@ -141,6 +141,20 @@ def test_a_node_that_fails_is_named_with_its_log_and_all_is_removed(tmp_path):
     assert leftovers(seen.read_text().strip(), "netns") == []
 
 
+def test_a_ue_that_missed_the_cell_is_started_again(tmp_path):
+    require("netns", "open5gs")
+    deaf_once = tmp_path / "nr-ue"
+    deaf_once.write_text(
+        f'#!/bin/sh\nmkdir {tmp_path}/ran 2>&- || exec {find_tool("nr-ue")} "$@"\n'
+        "echo '[nas] [error] PLMN selection failure, no cells in coverage'; exec sleep 600\n"
+    )
+    deaf_once.chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    done = cli("up", "--runtime", "netns", "--stack", "open5gs", env=environment)
+    assert done.returncode == 0, done.stderr
+    assert "exited with status 137" in must("logs", "ue-arm").stdout
+
+
 @pytest.mark.smoke
 def test_an_image_without_the_programs_is_reported_and_removed(monkeypatch):
     require("compose", "open5gs")

@@ -39,6 +39,9 @@ _READY = {
         hopeless=r"NG Setup procedure is failed.*|Connecting to \S+ failed.*",
     ),
 }
+# On a busy machine the gNB's system information can overtake its answer to a new UE, which then
+# ignores it, and may never register. A restarted UE is sent it again.
+_UE_MISSED_THE_CELL = r"(?s)\A(?!.*Sending Initial Registration).*(PLMN|[Cc]ell) selection fail"
 _UE_GAVE_UP = (
     r"(Registration failed \[|Authentication Reject|Establishment Reject"
     r"|SM forwarding failure|MM status received with cause \[DNN|TUN \w+ failure).*"
@@ -75,7 +78,12 @@ class Open5gsStack:
             return Program(("nr-gnb", *config, "-l"), _READY["gnb"], "ueransim", environment)
         if node.role == "ue":
             sessions = sum(path.ue == node.name for path in plan.paths)
-            ready = Readiness(pattern=r"TUN interface\[", count=sessions, hopeless=_UE_GAVE_UP)
+            ready = Readiness(
+                pattern=r"TUN interface\[",
+                count=sessions,
+                hopeless=_UE_GAVE_UP,
+                stalled=_UE_MISSED_THE_CELL,
+            )
             return Program(("nr-ue", *config, "-l", "-r"), ready, "ueransim")
         if node.role in (*NETWORK_FUNCTIONS, "upf"):
             ready = _READY.get(node.role, _REGISTERED)
