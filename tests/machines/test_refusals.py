@@ -80,6 +80,7 @@ def firewall(server, hook, rule):
     return changed(server, f"nft 'table inet t {{ {chain}; }}'", "nft delete table inet t")
 
 
+@slow
 def test_a_firewall_between_machines_is_named_and_all_is_undone(rack, inventory):
     with firewall(rack["west"], "input", "ip saddr 192.0.2.12 meta l4proto udp drop"):
         said = refused(rack, inventory)

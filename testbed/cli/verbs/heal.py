@@ -13,6 +13,9 @@ def command(
     name: options.LabName = None,
 ) -> None:
     """Undo faults, and return once the healed paths carry packets."""
+    from testbed.agent.early import start_early
+
+    start_early("pyroute2")
     from testbed.faults.arguments import kind_from
     from testbed.faults.standing import heal
     from testbed.lab import open_lab
