@@ -1,13 +1,11 @@
 """What the campaign benchmarks share: the real stack in namespaces, in a scratch folder."""
 
-import os
 import sys
-import tempfile
 from contextlib import contextmanager, redirect_stderr
-from pathlib import Path
 
 import yaml
 
+from benchmarks.scratch import scratch_home
 from testbed.assets import asset_folder
 from testbed.campaigns.design import load_design
 from testbed.campaigns.runner import Where, run_campaign
@@ -26,10 +24,8 @@ def scratch():
     except TestbedError as error:
         print(f"skipped: the real stack cannot run here: {error}")
         sys.exit()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["TESTBED_HOME"] = f"{folder}/home"
-        with Path(folder, "notices").open("w") as notices, redirect_stderr(notices):
-            yield Path(folder)
+    with scratch_home() as folder, (folder / "notices").open("w") as said, redirect_stderr(said):
+        yield folder
 
 
 def measure(scenario=None, **campaign):

@@ -5,13 +5,11 @@
 Nothing else may create namespaces or containers meanwhile.
 """
 
-import os
 import random
 import sys
-import tempfile
 import time
-from pathlib import Path
 
+from benchmarks.scratch import scratch_home
 from testbed.lab.choice import local_setup
 from tests.footprint import footprint, kill_after, must
 from tests.labs import CLINIC
@@ -60,6 +58,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as home:
-        os.environ.update(TESTBED_HOME=home, TESTBED_OFFLINE="1")
-        main(Path(home))
+    with scratch_home() as scratch:
+        main(scratch)

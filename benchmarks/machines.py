@@ -4,13 +4,12 @@ The machines are namespaces that share this one's cores, so their work adds up w
 would do it side by side.
 """
 
-import os
 import statistics
 import sys
-import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.scratch import scratch_home
 from testbed.lab import open_lab
 from tests.labs import CLINIC, scenario_of
 from tests.machines.rack import Rack, obstacle
@@ -66,8 +65,7 @@ def main() -> int:
     if reason := obstacle():
         print(f"skipped: {reason}")
         return 0
-    with tempfile.TemporaryDirectory() as folder, Rack(folder) as rack, rack.entered():
-        os.environ.update(TESTBED_HOME=f"{folder}/home", TESTBED_OFFLINE="1")
+    with scratch_home() as folder, Rack(folder) as rack, rack.entered():
         inventories = prepare(rack)
         is_met = compare_sizes(rack, inventories, REPETITIONS)
         compare_round_trips(rack)

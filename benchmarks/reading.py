@@ -11,15 +11,27 @@ TARGET_S = 3
 COLUMNS = ("name", "cpu", "ram_gb", "uplink_mbps", "downlink_mbps", "availability", "reward")
 HOSTS = "hosts: [{name: a, cpu: 40, ram_gb: 48, uplink_mbps: 75, downlink_mbps: 250}]\n"
 
-rows = [(f"r{n}", 6, 9, 10, 30, "99.99%", 6 + n / REQUESTS) for n in range(REQUESTS)]
-with tempfile.TemporaryDirectory() as name:
-    folder = Path(name)
-    entries = (", ".join(f"{k}: {v}" for k, v in zip(COLUMNS, row, strict=True)) for row in rows)
-    (folder / "YAML").write_text(HOSTS + "requests:\n" + "".join(f"- {{{e}}}\n" for e in entries))
-    (folder / "CSV").write_text(HOSTS + "requests: requests.csv\n")
-    (folder / "requests.csv").write_text("\n".join(",".join(map(str, r)) for r in [COLUMNS, *rows]))
-    for kind in ("YAML", "CSV"):
-        started = time.perf_counter()
-        count = len(load_scenario(folder / kind).problem().requests)
-        seconds = time.perf_counter() - started
-        print(f"{count:,} requests from {kind}: {seconds:.2f} s (target: under {TARGET_S} s)")
+
+def main():
+    rows = [(f"r{n}", 6, 9, 10, 30, "99.99%", 6 + n / REQUESTS) for n in range(REQUESTS)]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        entries = (
+            ", ".join(f"{k}: {v}" for k, v in zip(COLUMNS, row, strict=True)) for row in rows
+        )
+        (folder / "YAML").write_text(
+            HOSTS + "requests:\n" + "".join(f"- {{{e}}}\n" for e in entries)
+        )
+        (folder / "CSV").write_text(HOSTS + "requests: requests.csv\n")
+        (folder / "requests.csv").write_text(
+            "\n".join(",".join(map(str, r)) for r in [COLUMNS, *rows])
+        )
+        for kind in ("YAML", "CSV"):
+            started = time.perf_counter()
+            count = len(load_scenario(folder / kind).problem().requests)
+            seconds = time.perf_counter() - started
+            print(f"{count:,} requests from {kind}: {seconds:.2f} s (target: under {TARGET_S} s)")
+
+
+if __name__ == "__main__":
+    main()

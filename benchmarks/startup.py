@@ -3,14 +3,13 @@
 startup.py [RUNTIME [SCENARIO]]
 """
 
-import os
 import statistics
 import sys
-import tempfile
 import time
 
 import psutil
 
+from benchmarks.scratch import scratch_home
 from testbed.agent.processes import members
 from testbed.lab import open_lab
 from testbed.lab.choice import local_setup
@@ -56,6 +55,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as home:
-        os.environ.update(TESTBED_HOME=home, TESTBED_OFFLINE="1")
+    with scratch_home():
         main()

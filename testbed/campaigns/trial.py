@@ -172,7 +172,7 @@ def _since(
 
 def probe_settings(design: Design, plan: Plan) -> tuple[ProbeRecord, Pacing]:
     probe, fault = design.campaign.probe, design.campaign.fault
-    one_way_ms = max(host.delay_ms + 4 * host.jitter_ms for host in plan.hosts)
+    one_way_ms = plan.slowest_ms
     if fault:
         one_way_ms += (fault.delay_ms or 0) + 4 * (fault.jitter_ms or 0)
     record = ProbeRecord(

@@ -75,7 +75,7 @@ def fail(lab: Lab, target: str, impairment: Impairment | None = None) -> list[st
     """Returns the UPFs that are hit. It replaces the target's fault of the same kind."""
     impairment = impairment or Impairment()
     with lab.changing():
-        _require_up(lab)
+        lab.require_up()
         targets, before = Targets(lab.plan), _current(lab)
         target = targets.resolve(target)
         new = Fault(target=target, impairment=impairment, number=_number(impairment, before))
@@ -93,7 +93,7 @@ def heal(lab: Lab, target: str | None = None, kind: Kind | None = None) -> Heali
     hits carry packets.
     """
     with lab.changing():
-        _require_up(lab)
+        lab.require_up()
         targets, before = Targets(lab.plan), _current(lab)
         upfs = list(lab.plan.with_role("upf")) if target is None else targets.upfs_in(target)
         healed = [
@@ -112,13 +112,6 @@ def heal(lab: Lab, target: str | None = None, kind: Kind | None = None) -> Heali
     hits = [(fault, {upf.name for upf in targets.upfs_in(fault.target)}) for fault in left]
     _await_upfs(lab, names.difference(*(hit for _, hit in hits)))
     return Healing(healed, [fault for fault, hit in hits if hit & names])
-
-
-def _require_up(lab: Lab) -> None:
-    if lab.state.phase != "up":
-        raise TestbedError(
-            f"lab {lab.name} is not fully up. Run `testbed down`, then `testbed up`."
-        )
 
 
 def _current(lab: Lab) -> list[Fault]:
@@ -166,8 +159,7 @@ def _raise_for(errors: dict[str, BaseException], advice: str) -> None:
 
 def _await_upfs(lab: Lab, names: Collection[str]) -> None:
     paths = [path for path in lab.plan.paths if path.upf in names]
-    slowest_ms = max(host.delay_ms + 4 * host.jitter_ms for host in lab.plan.hosts)
-    patience_s = _AT_ONCE_S + 2 * slowest_ms / 1000
+    patience_s = _AT_ONCE_S + 2 * lab.plan.slowest_ms / 1000
     if silent := lab.silent_paths(paths, patience_s):
         upfs = ", ".join(dict.fromkeys(path.upf for path in silent))
         notice(f"waiting for packets to cross {upfs} again")

@@ -1,6 +1,7 @@
 """Writing for the user: never over their files unasked, never half a file, and owned by them."""
 
 import os
+import re
 import secrets
 import stat
 from collections.abc import Iterator
@@ -54,6 +55,11 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def is_draft(path: Path, name: str) -> bool:
+    """Whether `path` is what `replacing` leaves of the file `name` when it is killed."""
+    return bool(re.fullmatch(rf"\.[0-9a-f]{{8}}-{re.escape(name[-50:])}", path.name))
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -81,5 +81,4 @@ def start_nodes(lab: Lab, nodes: Sequence[Node]) -> None:
     on_machines_of(
         lab, having(("gnb", "ue", "upf")), lambda a, share: a.submit(widen_buffers, share)
     )
-    slowest_ms = max(host.delay_ms + 4 * host.jitter_ms for host in plan.hosts)
-    lab.await_paths(paths, _FIRST_PACKET_TIMEOUT_S + 2 * slowest_ms / 1000)
+    lab.await_paths(paths, _FIRST_PACKET_TIMEOUT_S + 2 * plan.slowest_ms / 1000)

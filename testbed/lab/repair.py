@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from placement import Placement, place
 from testbed.agent.connection import Unreachable
 from testbed.doctor.diagnosis import diagnosed
-from testbed.errors import TestbedError
 from testbed.lab.bring_up import create_and_wire, start_nodes
 from testbed.lab.running import Lab
 from testbed.plan import extend_plan
@@ -70,10 +69,7 @@ def _pairs_in_use(lab: Lab) -> list[tuple[str, str]]:
 
 
 def _switch_to(lab: Lab, placement: Placement) -> None:
-    if lab.state.phase != "up":
-        raise TestbedError(
-            f"lab {lab.name} is not fully up. Run `testbed down`, then `testbed up`."
-        )
+    lab.require_up()
     _abandon_pending(lab)
     hosts = hosts_by_request(placement, lab.plan.hosts)
     plan = extend_plan(lab.plan, hosts)

@@ -51,6 +51,12 @@ class Lab:
     def plan(self) -> Plan:
         return self.state.plan
 
+    def require_up(self) -> None:
+        if self.state.phase != "up":
+            raise TestbedError(
+                f"lab {self.name} is not fully up. Run `testbed down`, then `testbed up`."
+            )
+
     def machine_of(self, node: str) -> Machine:
         name = self.plan.node(node).machine
         for machine in self.state.machines:
@@ -106,8 +112,7 @@ class Lab:
     ) -> list[Path]:
         """The paths that an echo does not cross in time. Returns as soon as it has crossed all."""
         if timeout_s is None:
-            slowest_ms = max(host.delay_ms + 4 * host.jitter_ms for host in self.plan.hosts)
-            timeout_s = 0.5 + 2 * slowest_ms / 1000
+            timeout_s = 0.5 + 2 * self.plan.slowest_ms / 1000
         asked = list(self.plan.paths if paths is None else paths)
         return self.agent_of("gnb").call(silent_paths, asked, timeout_s)
 

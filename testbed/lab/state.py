@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict
 from placement import Placement
 from testbed.agent.machine import Machine
 from testbed.errors import InputError, TestbedError
-from testbed.files.outputs import write_atomically
+from testbed.files.outputs import is_draft, write_atomically
 from testbed.files.scenario import Scenario
 from testbed.notices import notice
 from testbed.plan import Plan
@@ -81,7 +81,30 @@ def _read(file: Path) -> LabState | None:
 
 
 def forget(name: str) -> None:
-    shutil.rmtree(folder_of(name))
+    """The state file goes last, so that a kill leaves a lab that `down` knows, or a husk."""
+    folder = folder_of(name)
+    for entry in sorted(folder.iterdir(), key=lambda entry: entry.name == _STATE_FILE):
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.rmtree(entry)
+        else:
+            entry.unlink()
+    folder.rmdir()
+
+
+def remove_husks() -> None:
+    """Remove the folders of labs whose command was killed before their state file, or after it."""
+
+    def is_husk(folder: Path) -> bool:
+        return all(is_draft(entry, _STATE_FILE) for entry in folder.iterdir())
+
+    for folder in (home() / "labs").glob("*/"):
+        # A lab that is being recorded right now is locked; another user's may be unreadable.
+        with suppress(OSError):
+            if is_husk(folder):
+                with _lock_file(folder) as lock:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if is_husk(folder):
+                        shutil.rmtree(folder)
 
 
 def lab_names() -> list[str]:
@@ -100,15 +123,21 @@ def only_lab() -> str | None:
 @contextmanager
 def locked(name: str) -> Iterator[None]:
     """Commands that change a lab take turns. The lock ends with its process, however that ends."""
-    file = home() / "locks" / folder_of(name).name
-    file.parent.mkdir(parents=True, exist_ok=True)
-    lock = os.open(file, os.O_RDONLY | os.O_CREAT, 0o644)
-    try:
+    with _lock_file(folder_of(name)) as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             notice(f"waiting for another command to finish with lab {name}")
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield
+
+
+@contextmanager
+def _lock_file(folder: Path) -> Iterator[int]:
+    file = home() / "locks" / folder.name
+    file.parent.mkdir(parents=True, exist_ok=True)
+    lock = os.open(file, os.O_RDONLY | os.O_CREAT, 0o644)
+    try:
+        yield lock
     finally:
         os.close(lock)

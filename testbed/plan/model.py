@@ -155,5 +155,10 @@ class Plan(_Value):
         return next(node for node in self.with_role("switch") if node.machine == machine)
 
     @property
+    def slowest_ms(self) -> float:
+        """The longest that a packet is likely to take from the gNB to a host."""
+        return max(host.delay_ms + 4 * host.jitter_ms for host in self.hosts)
+
+    @property
     def paths(self) -> tuple[Path, ...]:
         return tuple(path for service in self.services for path in service.paths)

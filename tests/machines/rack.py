@@ -16,7 +16,9 @@ from testbed.agent import namespaces
 from testbed.agent.site import find_tool
 from tests.labs import cli
 
-CONTROLLER_ADDRESS = "192.0.2.1"
+CONTROLLER_ADDRESS = "198.51.100.1"
+ONLY_HERE = f"-o BindAddress={CONTROLLER_ADDRESS}"
+"""Off the rack's network, ssh fails before it sends anything."""
 _NAMESPACES = ("--mount", "--net", "--pid", "--uts", "--ipc")
 
 
@@ -47,7 +49,7 @@ def _keygen(file):
 
 class Server:
     def __init__(self, rack, name, number):
-        self.rack, self.name, self.address = rack, name, f"192.0.2.{number}"
+        self.rack, self.name, self.address = rack, name, f"198.51.100.{number}"
         self.port = f"port{number}"
         self.host_key = _keygen(rack.folder / f"{name}.key")
         boot = ["bash", Path(__file__).with_name("boot.sh"), rack.folder, name]
@@ -199,6 +201,6 @@ class Rack:
             "ansible_user=sudoer\n"
             f"ansible_ssh_private_key_file={self.folder / 'user.key'}\n"
             "ansible_ssh_common_args=-F none -o IdentitiesOnly=yes -o IdentityAgent=none "
-            f"-o UserKnownHostsFile={self.known_hosts}\n"
+            f"-o UserKnownHostsFile={self.known_hosts} {ONLY_HERE}\n"
         )
         return file

@@ -12,7 +12,7 @@ from testbed.lab import open_lab
 from testbed.lab.state import lab_names
 from testbed.machines.fleet import check_overlay
 from tests.labs import CLINIC, cli, ping
-from tests.machines.rack import until
+from tests.machines.rack import ONLY_HERE, until
 from tests.machines.steps import BUILTIN, leftovers, slow, succeed
 
 pytestmark = pytest.mark.lab
@@ -35,7 +35,7 @@ def changed(server, change, undo):
 
 
 def test_each_way_of_not_getting_in_has_its_line(rack):
-    lax = "-F none -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null"
+    lax = f"-F none -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null {ONLY_HERE}"
     inventory = rack.inventory(
         "hub",
         "cell",
@@ -46,10 +46,10 @@ def test_each_way_of_not_getting_in_has_its_line(rack):
     )
     with rack["west"].cut_off():
         _, hub, cell, east, west = refused(rack, inventory).splitlines()
-    assert "machine hub: the host key of sudoer@192.0.2.11 is not known" in hub
-    assert "machine cell: sudoer@192.0.2.12 refused the SSH key" in cell
-    assert "machine east: guest@192.0.2.13 cannot use sudo" in east
-    assert "machine west: cannot reach sudoer@192.0.2.14" in west
+    assert "machine hub: the host key of sudoer@198.51.100.11 is not known" in hub
+    assert "machine cell: sudoer@198.51.100.12 refused the SSH key" in cell
+    assert "machine east: guest@198.51.100.13 cannot use sudo" in east
+    assert "machine west: cannot reach sudoer@198.51.100.14" in west
 
 
 def test_each_thing_that_a_machine_lacks_has_its_line(rack):
@@ -58,12 +58,12 @@ def test_each_thing_that_a_machine_lacks_has_its_line(rack):
         "cell",
         ["east", "west"],
         cell="ansible_python_interpreter=/bin/false",
-        east="testbed_address=192.0.2.12",
+        east="testbed_address=198.51.100.12",
     )
     with changed(rack["west"], "mv /usr/bin/sudo /root/", "mv /root/sudo /usr/bin/"):
         _, cell, east, west = refused(rack, inventory).splitlines()
     assert "machine cell: /bin/false is not Python 3.11 or later" in cell
-    assert "machine east: testbed_address 192.0.2.12 is not one of its addresses" in east
+    assert "machine east: testbed_address 198.51.100.12 is not one of its addresses" in east
     assert "machine west: sudo is not installed" in west
 
 
@@ -82,9 +82,9 @@ def firewall(server, hook, rule):
 
 @slow
 def test_a_firewall_between_machines_is_named_and_all_is_undone(rack, inventory):
-    with firewall(rack["west"], "input", "ip saddr 192.0.2.12 meta l4proto udp drop"):
+    with firewall(rack["west"], "input", "ip saddr 198.51.100.12 meta l4proto udp drop"):
         said = refused(rack, inventory)
-    assert "machine cell: west at 192.0.2.14 does not answer on UDP port" in said
+    assert "machine cell: west at 198.51.100.14 does not answer on UDP port" in said
 
 
 @slow
@@ -98,7 +98,7 @@ def test_being_stopped_while_nodes_are_created_leaves_nothing(rack, inventory):
 
 @slow
 def test_the_mtu_is_found_by_trying_and_two_labs_share_two_machines(rack):
-    inventory = rack.inventory("hub", "hub", ["east", "west"], west="ansible_host=192.0.2.13")
+    inventory = rack.inventory("hub", "hub", ["east", "west"], west="ansible_host=198.51.100.13")
     east = rack["east"]
     succeed("up", CLINIC, "--name", "one", "--inventory", inventory, *BUILTIN)
     with (
@@ -106,7 +106,7 @@ def test_the_mtu_is_found_by_trying_and_two_labs_share_two_machines(rack):
         changed(rack["hub"], "ip link set eth0 mtu 1400", "ip link set eth0 mtu 1500"),
     ):
         said = succeed("up", CLINIC, "--name", "two", "--inventory", inventory, *BUILTIN).stderr
-        assert "the MTU to east at 192.0.2.13 is 1400, and full-size packets need 1494" in said
+        assert "the MTU to east at 198.51.100.13 is 1400, and full-size packets need 1494" in said
         with open_lab("one") as one, open_lab("two") as two:
             assert [machine.name for machine in two.state.machines] == ["hub", "east"]
             assert ping(two, "-s", 1322, "-w", 60)[0] >= 20

@@ -17,6 +17,7 @@ def command(
     from testbed.lab import Lab, state
     from testbed.notices import notice
 
+    state.remove_husks()
     names = state.lab_names() if every else [state.only_lab() if name is None else name]
     labs = [Lab(stored) for each in names if each is not None and (stored := state.load(each))]
     if not labs:
