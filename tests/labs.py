@@ -6,6 +6,7 @@ import re
 import secrets
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -73,6 +74,14 @@ def cli(*arguments, **options):
     """Run the `testbed` command."""
     command = [sys.executable, "-m", "testbed", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
+
+
+def until(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
 
 
 def run_in(lab, node, *command):

@@ -5,14 +5,16 @@ import json
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
 from testbed.files.messages import suggestion
-from testbed.machines.playbooks import run_playbook
+from testbed.machines.playbooks import YAML_SUFFIXES, run_playbook
 from testbed.machines.ssh import Connections, Login
+from testbed.notices import notice
 from testbed.plan.build import Layout
 
 GROUPS = ("core", "ran", "mec")
@@ -71,12 +73,26 @@ def read_inventory(path: Path) -> Inventory:
     outcome = run_playbook("inventory.yml", path)
     if not outcome.messages:
         cause = next(iter(outcome.problems.values()), outcome.error)
-        raise InputError(f"{path}: Ansible cannot read this inventory: {cause}")
+        raise InputError(f"{path}: Ansible cannot read this inventory: {_ill_saved(path) or cause}")
+    for warning in outcome.skipped:
+        notice(f"{path}: Ansible says: {warning}")
     said = outcome.messages[0]
     try:
         return Inventory(path, hosts_of(json.loads(said) if isinstance(said, str) else said))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _ill_saved(path: Path) -> str:
+    """The causes that Ansible's own messages do not name. Plain playbooks read the file too, so
+    it is not converted here."""
+    if path.suffix != path.suffix.lower() and path.suffix.lower() in YAML_SUFFIXES:
+        return f"it knows YAML by a name that ends in {path.suffix.lower()}, in lower case."
+    with suppress(OSError):
+        data = path.read_bytes()
+        if b"\0" in data or data.decode(errors="ignore").encode() != data:
+            return "it is not UTF-8. Save it as UTF-8."
+    return ""
 
 
 def hosts_of(read: Mapping[str, Any]) -> tuple[Host, ...]:
@@ -124,7 +140,16 @@ def _merged(first: Host, other: Host) -> Host:
 def _host(
     name: str, groups: frozenset[str], variables: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> Host:
-    for key in variables:
+    for key, value in variables.items():
+        if not key.isidentifier():
+            raise ValueError(f"{key!r} is read as one name. Put a plain space after the colon.")
+        if key != key.lower():
+            raise ValueError(f"Ansible tells {key} from {key.lower()}. Write it in lower case.")
+        if not key.endswith("_args") and re.search(r"\s[#;]", str(value)):
+            raise ValueError(
+                f"{key} is {value!r}: in a vars section, Ansible takes a comment as part of the "
+                "value. Put the comment on a line of its own."
+            )
         if key.startswith("testbed_") and key not in _SETTINGS:
             raise ValueError(f"there is no setting {key}. {suggestion(key, _SETTINGS)}".strip())
     connection = variables.get("ansible_connection") or "ssh"

@@ -19,6 +19,8 @@ from testbed.notices import notice
 Order = dict[str, Any]
 """What a playbook is to do. Under `machines` it has an entry for each machine that takes part."""
 
+YAML_SUFFIXES = (".yml", ".yaml", ".json")
+
 _MOST_FORKS = 32
 _CHECK_CANCELLED_S = 0.1
 _ENVIRONMENT = {
@@ -36,6 +38,8 @@ class Outcome:
     """By machine."""
     messages: list[Any] = field(default_factory=list)
     """What `debug` tasks said."""
+    skipped: list[str] = field(default_factory=list)
+    """Ansible's warnings about the parts of the inventory that it left out."""
     error: str = ""
     """Why Ansible itself stopped, if it did."""
 
@@ -99,6 +103,7 @@ def run_playbook(
                 _, status = pool.submit(runner.run).result()
             finally:
                 cancelled.set()
+    outcome.skipped = re.findall(r"^\[WARNING\]: (Skipping .*\S)", "\n".join(printed), re.MULTILINE)
     if status:
         outcome.error = (
             _complaint("\n".join(printed), inventory) or f"it ended with status {status}"
@@ -131,7 +136,7 @@ def _note(
 
 def _complaint(printed: str, inventory: Path) -> str:
     """What tells most of all that Ansible says as it gives up. It tries each parser on a file."""
-    parser = "yaml" if inventory.suffix in (".yml", ".yaml", ".json") else "ini"
+    parser = "yaml" if inventory.suffix in YAML_SUFFIXES else "ini"
     if parsing := re.search(rf"with '?{parser}'? plugin: (?:Failed to parse \w+: )?(.+)", printed):
         line = re.search(r"^Origin: .*:(\d+):\d+", printed, re.MULTILINE)
         return (f"line {line[1]}: " if line else "") + parsing[1].strip()

@@ -10,7 +10,9 @@ import pytest
 from testbed.agent.nodes import Readiness, await_ready, start_programs
 from testbed.agent.site import Site
 from testbed.doctor.diagnosis import diagnose
+from testbed.doctor.labs import check_labs
 from testbed.errors import TestbedError
+from testbed.faults.standing import fail, heal
 
 pytestmark = [pytest.mark.lab, pytest.mark.usefixtures("real_stack")]
 
@@ -34,6 +36,13 @@ def test_up_names_the_stage_that_a_wrong_config_breaks(cli, fake, tmp_path, prog
     assert result.returncode == 1
     assert f"error: {words}" in result.stderr
     assert not list(tmp_path.glob("home/labs/*"))
+
+
+def test_up_names_a_core_whose_functions_cannot_talk(cli, fake):
+    fake("open5gs-amfd", "echo 'Error in the HTTP2 framing layer (16)'; exec sleep 60")
+    result = cli("up", "--runtime", "netns", "--stack", "open5gs")
+    assert result.returncode == 1
+    assert "error: the SBI stage failed: this libcurl breaks HTTP/2" in result.stderr
 
 
 @pytest.fixture
@@ -82,8 +91,20 @@ def test_a_cut_n3_cable(lab):
     assert (found.stage, f"do not reach {EAST}" in found.cause) == ("N3", True)
 
 
+def test_doctor_names_each_silent_path_of_a_running_lab(lab):
+    (healthy,) = check_labs(lab.name)
+    assert (healthy.state, "2 of 2 paths" in healthy.detail) == ("ok", True)
+    fail(lab, "east")
+    try:
+        whole, path = check_labs(lab.name)
+    finally:
+        heal(lab)
+    assert (whole.state, "1 of 2 paths" in whole.detail) == ("problem", True)
+    assert f"through {EAST}: the N6 stage failed" in path.detail and "testbed heal" in path.detail
+
+
 def test_a_upf_that_cannot_reach_the_smf(lab):
-    """Last in this file, as the lab does not recover."""
+    """This and the next come last, as the lab does not recover."""
     site, agent = site_of(lab), lab.agent_of(EAST)
     site.run(EAST, ["ip", "link", "set", "n4", "down"])
     os.kill(site.program(EAST), signal.SIGKILL)
@@ -94,3 +115,18 @@ def test_a_upf_that_cannot_reach_the_smf(lab):
     agent.call(await_ready, {EAST: Readiness(pattern=r"initialize\.\.\.done")}, 30)
     found = diagnose(lab, east_path(lab))
     assert (found.stage, "are not associated" in found.cause) == ("PFCP", True)
+
+
+def test_a_ue_that_loses_the_gnb_and_then_hears_none(lab):
+    site, agent, west = site_of(lab), lab.agent_of("gnb"), lab.plan.paths[1]
+    site.run("switch", ["ip", "link", "set", lab.plan.node("gnb").switch_port("radio"), "down"])
+    agent.call(await_ready, {west.ue: Readiness(pattern="Radio link failure")}, 30)
+    found = diagnose(lab, west)
+    assert (found.stage, "lost its radio link" in found.cause) == ("radio", True)
+    os.kill(site.program(west.ue), signal.SIGKILL)
+    with pytest.raises(TestbedError, match="SIGKILL"):
+        agent.call(await_ready, {west.ue: Readiness(pattern="never said")}, 30)
+    agent.call(start_programs, [west.ue])
+    agent.call(await_ready, {west.ue: Readiness(pattern="no cells in coverage")}, 30)
+    found = diagnose(lab, west)
+    assert (found.stage, "hears no gNB" in found.cause) == ("radio", True)

@@ -2,13 +2,15 @@
 
 import json
 import os
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from testbed.agent import processes
 from testbed.runtimes.engine import engine_address
-from tests.labs import require
+from tests.labs import require, until
 
 pytestmark = [pytest.mark.lab, pytest.mark.usefixtures("root")]
 
@@ -54,3 +56,18 @@ def test_the_docker_group_needs_no_sudo(cli, docker_engine, tmp_path):
     mine = {"name": f"testbed-{state['machines'][0]['token'][:8]}"}
     assert docker_engine.api.containers(all=True, filters=mine) == []
     assert not list(tmp_path.glob("home/labs/*"))
+
+
+def test_the_docker_group_can_clean_up_after_a_killed_up(cli, docker_engine, home):
+    require("compose", "builtin")
+    user = as_user(Path(engine_address().removeprefix("unix://")).stat().st_gid)
+    with subprocess.Popen(
+        [*user, sys.executable, "-m", "testbed", "up", "--stack", "builtin"]
+    ) as up:
+        until(lambda: list(home.glob("labs/*/project/logs/*")))  # some containers run
+        up.kill()
+    token = json.loads((home / "labs/clinic/lab.json").read_text())["machines"][0]["token"]
+    removed = cli("down", under=user)
+    assert removed.returncode == 0, removed.stderr
+    assert docker_engine.api.containers(all=True, filters={"name": f"testbed-{token[:8]}"}) == []
+    assert not processes.members(token) and not list(home.glob("labs/*"))

@@ -8,13 +8,12 @@ import secrets
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from testbed.agent import namespaces
 from testbed.agent.site import find_tool
-from tests.labs import cli
+from tests.labs import cli, until
 
 CONTROLLER_ADDRESS = "198.51.100.1"
 ONLY_HERE = f"-o BindAddress={CONTROLLER_ADDRESS}"
@@ -32,14 +31,6 @@ def obstacle():
     if not Path(f"/usr/bin/python3.{sys.version_info.minor}").exists():
         return "test machines need the system's Python to be of this version"
     return None
-
-
-def until(condition, timeout_s=60):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
-    return result
 
 
 def _keygen(file):

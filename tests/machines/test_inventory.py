@@ -48,12 +48,29 @@ def test_ranges_children_templates_group_vars_and_ansible_cfg_count(tmp_path, mo
         ("a.ini", "[core]\nhub ansible_host 10\n", "Expected key=value"),
         ("a.yaml", "core:\n  hosts:\n    hub: {\n", "YAML|expected"),
         ("a.ini", "[core]\nhub ansible_host='{{ absent }}'\n", "absent"),
+        ("a.YML", "core:\n  hosts:\n", "ends in .yml, in lower case"),
+        ("a.ini", "[core]\nhub\n".encode("utf-16"), "Save it as UTF-8"),
     ],
 )
 def test_what_ansible_cannot_read_is_refused_with_its_reason(tmp_path, name, text, said):
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     with pytest.raises(InputError, match=f"{name}: Ansible cannot read.*({said})"):
         read_inventory(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [
+        ("Ansible_Port: 2222", "tells Ansible_Port from ansible_port"),
+        ("ansible_user:\xa0lab", "plain space after the colon"),
+    ],
+)
+def test_settings_that_ansible_would_pass_over_are_pointed_out(tmp_path, capsys, setting, said):
+    text = f"core:\n  var: {{a: 1}}\n  hosts:\n    hub:\n  vars:\n    {setting}\n"
+    (tmp_path / "a.yml").write_text(text)
+    with pytest.raises(InputError, match=f"host hub: .*{said}"):
+        read_inventory(tmp_path / "a.yml")
+    assert "a.yml: Ansible says: Skipping unexpected key (var)" in capsys.readouterr().err
 
 
 GROUPS = {"core": ["a"], "ran": ["a"], "mec": ["b", "c"]}
@@ -69,6 +86,7 @@ GROUPS = {"core": ["a"], "ran": ["a"], "mec": ["b", "c"]}
         ({}, {"testbed_address": "b.test"}, "not an IP address"),
         ({}, {"testbed_address": "0.0.0.0"}, "not the address of one machine"),
         ({}, {"ansible_port": "ssh"}, "not a port number"),
+        ({}, {"ansible_user": "lab  # checked"}, "comment on a line of its own"),
         ({}, {"ansible_connection": "winrm"}, "Use ssh, or local"),
     ],
 )

@@ -11,8 +11,8 @@ from testbed.errors import TestbedError
 from testbed.lab import open_lab
 from testbed.lab.state import lab_names
 from testbed.machines.fleet import check_overlay
-from tests.labs import CLINIC, cli, ping
-from tests.machines.rack import ONLY_HERE, until
+from tests.labs import CLINIC, cli, ping, until
+from tests.machines.rack import ONLY_HERE
 from tests.machines.steps import BUILTIN, leftovers, slow, succeed
 
 pytestmark = pytest.mark.lab

@@ -13,8 +13,8 @@ from testbed.lab import open_lab
 from testbed.machines.clocks import measure_clocks
 from testbed.machines.relay import header
 from testbed.machines.share import claimed_overlay
-from tests.labs import cli, ping, run_in, scenario_of
-from tests.machines.rack import CONTROLLER_ADDRESS, until
+from tests.labs import cli, ping, run_in, scenario_of, until
+from tests.machines.rack import CONTROLLER_ADDRESS
 from tests.machines.steps import BUILTIN, leftovers, path_states, status_of, succeed
 
 pytestmark = pytest.mark.lab
