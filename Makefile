@@ -53,8 +53,10 @@ lint: install-dev
 	$(BIN)/mypy
 	PATH="$(CURDIR)/$(BIN):$$PATH" ansible-lint --offline --profile production playbooks </dev/null
 
+# The slow tests compare measurements, so they get the machine to themselves.
+JOBS ?= $(if $(TESTBED_SLOW),0,2)
 test: lint
-	$(PYTEST) $(ARGS)
+	$(PYTEST) --numprocesses $(JOBS) --dist loadgroup $(ARGS)
 
 smoke: install-dev
 	$(PYTEST) -m smoke $(ARGS)

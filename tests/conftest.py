@@ -5,6 +5,14 @@ import pytest
 from tests.labs import PAIRS, running_lab
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a lab or the test machines stay in one process, and in their order."""
+    for item in items:
+        group = "machines" if "machines" in item.fixturenames else item.path.with_suffix("").name
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:

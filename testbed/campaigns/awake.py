@@ -9,13 +9,32 @@ import os
 import subprocess
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 
+if TYPE_CHECKING:
+    from testbed.lab import Lab
+
 _MOST_CORES = 8
 _UNTIL_THE_AGENT_ENDS = ("sh", "-c", "while kill -0 $PPID; do :; done")
 _QUOTA_FILES = ("/sys/fs/cgroup/cpu.max", "/sys/fs/cgroup/cpu/cpu.cfs_quota_us")
+
+
+def keep_lab_awake(lab: "Lab") -> list[str]:
+    """Returns the machines that need it. Those that share cores, as containers do, share one set
+    of loops: four sets more than doubled the round trip."""
+    cores = {name: asked.result() for name, asked in lab.everywhere(identify_cores).items()}
+    one_each = {cores[machine.name]: machine for machine in lab.state.machines}
+    waking = {key: lab.agent(machine).submit(keep_awake) for key, machine in one_each.items()}
+    return [name for name, key in cores.items() if waking[key].result()]
+
+
+@operation
+def identify_cores(site: Site) -> str:
+    kernel = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return f"{kernel} {sorted(os.sched_getaffinity(0))}"
 
 
 def _would_help(cores: set[int]) -> bool:

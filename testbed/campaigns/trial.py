@@ -11,7 +11,7 @@ from measurements.probes.session import Pacing
 from measurements.record.faults import Switch
 from measurements.record.model import Counters, Load, ProbeRecord
 from testbed.campaigns import commands
-from testbed.campaigns.awake import keep_awake
+from testbed.campaigns.awake import keep_lab_awake
 from testbed.campaigns.design import Design, TrialPlan
 from testbed.campaigns.probing import Logs, Prober
 from testbed.campaigns.repairing import Repairing, Repairs
@@ -56,8 +56,7 @@ class Bench:
         self.targets = Targets(lab.plan)
         self.services = design.probed(lab.plan)
         self._offsets_ns = {machine.name: 0 for machine in lab.state.machines}
-        waking = lab.everywhere(keep_awake) if design.campaign.probe.keep_awake else {}
-        self.kept_awake = [machine for machine, done in waking.items() if done.result()]
+        self.kept_awake = keep_lab_awake(lab) if design.campaign.probe.keep_awake else []
         with ExitStack() as held:
             self.prober = held.enter_context(Prober(lab, self.services))
             self.player = held.enter_context(Player(lab, self._offsets_ns))

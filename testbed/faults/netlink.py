@@ -10,10 +10,6 @@ import socket
 import struct
 from typing import Any
 
-from pyroute2.netlink import NLM_F_ACK, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST
-from pyroute2.netlink.rtnl import RTM_DELRULE, RTM_NEWRULE, RTM_SETLINK
-from pyroute2.netlink.rtnl.fibmsg import fibmsg
-
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 
@@ -21,7 +17,7 @@ TO_TABLE, GOTO, NOTHING, BLACKHOLE = 1, 2, 3, 6
 """What a routing rule does."""
 
 _ALREADY_SO = (errno.EEXIST, errno.ENOENT)
-_IFF_UP = 0x1
+_IFF_UP, _RTM_SETLINK, _ACKED_REQUEST = 0x1, 19, 0x1 | 0x4
 
 
 class Channel:
@@ -48,12 +44,16 @@ class Channel:
 
 def rule(present: bool, priority: int, action: int, src_len: int = 0, **match: Any) -> bytes:
     """Add or delete a routing rule. `match` holds its FRA_ attributes, in lower case."""
+    from pyroute2.netlink import NLM_F_CREATE, NLM_F_EXCL  # only agents pay for this import
+    from pyroute2.netlink.rtnl import RTM_DELRULE, RTM_NEWRULE
+    from pyroute2.netlink.rtnl.fibmsg import fibmsg
+
     message = fibmsg()
     message.update(family=socket.AF_INET, action=action, src_len=src_len)
     attributes = {"priority": priority, **match}
     message["attrs"] = [(f"FRA_{name.upper()}", value) for name, value in attributes.items()]
     message["header"]["type"] = RTM_NEWRULE if present else RTM_DELRULE
-    message["header"]["flags"] = NLM_F_REQUEST | NLM_F_ACK | present * (NLM_F_CREATE | NLM_F_EXCL)
+    message["header"]["flags"] = _ACKED_REQUEST | present * (NLM_F_CREATE | NLM_F_EXCL)
     message.encode()
     return bytes(message.data)
 
@@ -61,4 +61,4 @@ def rule(present: bool, priority: int, action: int, src_len: int = 0, **match: A
 def link_state(index: int, up: bool) -> bytes:
     """Set a device up or down."""
     body = struct.pack("BxHiII", socket.AF_UNSPEC, 0, index, _IFF_UP if up else 0, _IFF_UP)
-    return struct.pack("IHHII", 16 + len(body), RTM_SETLINK, NLM_F_REQUEST | NLM_F_ACK, 0, 0) + body
+    return struct.pack("IHHII", 16 + len(body), _RTM_SETLINK, _ACKED_REQUEST, 0, 0) + body

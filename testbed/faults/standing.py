@@ -13,6 +13,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from testbed.errors import TestbedError
+from testbed.faults.imposing import Numbered, impose
 from testbed.faults.model import Impairment, Kind
 from testbed.faults.targets import Targets
 from testbed.faults.udm import renew_full_udm
@@ -135,8 +136,6 @@ def _impose(
     lab: Lab, faults: Sequence[Fault], upfs: Collection[Node], healing: bool = False
 ) -> dict[str, BaseException]:
     """Returns what went wrong, by machine. One that is lost does not keep the others back."""
-    from testbed.faults.imposing import Numbered, impose  # `status` has no need of pyroute2
-
     targets = Targets(lab.plan)
     wanted: dict[str, list[Numbered]] = {upf.name: [] for upf in upfs}
     for fault in faults:

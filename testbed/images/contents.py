@@ -7,9 +7,6 @@ import sysconfig
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
-
 from testbed.agent.site import find_tool
 from testbed.errors import TestbedError
 from testbed.images.packing import Contents
@@ -69,6 +66,9 @@ def _standard_library() -> Iterator[Path]:
 
 
 def with_dependencies(name: str) -> list[importlib.metadata.Distribution]:
+    from packaging.requirements import Requirement
+    from packaging.utils import canonicalize_name
+
     found: dict[str, importlib.metadata.Distribution] = {}
     wanted = [name]
     while wanted:

@@ -24,10 +24,11 @@ class Repair:
     """Requests whose availability the remaining hosts cannot restore, and why."""
 
 
-def silent_hosts(lab: Lab) -> set[str]:
-    """The hosts that have paths, none of which carries packets."""
-    silent = lab.silent_paths()
-    return {path.host for path in silent} - {p.host for p in lab.plan.paths if p not in silent}
+def silent_hosts(lab: Lab, known: Collection[str] = ()) -> set[str]:
+    """The hosts that have paths, none of which carries packets; and the `known` ones, untried."""
+    tried = [path for path in lab.plan.paths if path.host not in known]
+    silent = lab.silent_paths(tried)
+    return {*known, *(p.host for p in silent)} - {p.host for p in tried if p not in silent}
 
 
 def repair(lab: Lab, failed_hosts: Collection[str]) -> Repair:

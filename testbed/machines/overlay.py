@@ -102,7 +102,7 @@ def join(site: Site, overlay: Overlay) -> None:
         wiring = {"listener": listener.fileno(), "echo_vni": overlay.echo_vni, "cables": wired}
         with site.inside(switch), site.log(switch).open("a") as log:
             process = subprocess.Popen(
-                [sys.executable, "-I", "-S", relay.__file__, json.dumps(wiring)],
+                [sys.executable, "-P", "-m", relay.__name__, json.dumps(wiring)],
                 env={LAB_VARIABLE: site.token, NODE_VARIABLE: switch},
                 cwd="/",
                 stdin=subprocess.DEVNULL,

@@ -7,12 +7,15 @@ import time
 
 import pytest
 
+from testbed.campaigns.awake import keep_lab_awake
 from testbed.faults.model import Event, Impairment
 from testbed.faults.player import Player
+from testbed.faults.standing import fail, heal
 from testbed.lab import open_lab
 from testbed.machines.clocks import measure_clocks
 from testbed.machines.relay import header
 from testbed.machines.share import claimed_overlay
+from tests.faults.trains import assert_down
 from tests.labs import cli, ping, run_in, scenario_of, until
 from tests.machines.rack import CONTROLLER_ADDRESS
 from tests.machines.steps import BUILTIN, leftovers, path_states, status_of, succeed
@@ -114,6 +117,17 @@ def test_machines_that_share_a_kernel_are_found_to_share_its_clock(rack, lab):
     assert all(0 <= abs(clock.offset_ns) <= clock.uncertainty_ns for clock in clocks.values())
 
 
+def test_machines_that_share_cores_are_kept_awake_by_one_of_them(rack, lab):
+    def spinning():
+        listing = "grep -lsa 'while kill -[0]' /proc/[0-9]*/cmdline"
+        return [name for name, server in rack.servers.items() if server.sh(listing, check=False)]
+
+    kept = keep_lab_awake(lab)
+    assert (sorted(kept), len(spinning())) in ((sorted(rack.servers), 1), ([], 0))
+    lab.close()
+    assert not spinning()
+
+
 def test_every_operation_can_be_imported_on_a_machine(rack, lab):
     machine = lab.machine_of("dn")
     packages = next(rack["hub"].path(machine.python).parents[1].glob("lib/*/site-packages"))
@@ -144,6 +158,22 @@ def test_a_machine_that_loses_its_controller_undoes_its_faults(rack, lab):
         with west.cut_off():
             until(lambda: west.processes() == idle)
         lab.await_paths(timeout_s=30)
+
+
+@pytest.mark.parametrize(
+    "impairment",
+    [
+        *(Impairment(kind=kind) for kind in ("crash", "freeze", "link")),
+        Impairment(kind="loss", loss=1),
+        Impairment(kind="delay", delay_ms=5000),
+    ],
+    ids=str,
+)
+def test_each_kind_of_fault_hits_only_its_machine(lab, impairment):
+    fail(lab, "west", impairment)
+    assert_down(lab, "upf-arm-west")
+    heal(lab)
+    assert_down(lab)
 
 
 def test_fail_repair_and_heal(lab):

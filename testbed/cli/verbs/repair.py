@@ -13,7 +13,7 @@ def command(name: options.LabName = None) -> None:
     from testbed.lab.repair import repair, silent_hosts
 
     with open_lab(name) as lab:
-        done = repair(lab, silent_hosts(lab) | failed_hosts(lab))
+        done = repair(lab, silent_hosts(lab, known=failed_hosts(lab)))
     print(f"Failed hosts: {', '.join(done.failed_hosts) or 'none'}")
     for request, host in done.added:
         print(f"{request}: added a path through {host}")
