@@ -60,7 +60,8 @@ def main() -> None:
         while (line := calls.get()) is not None and not site.stopping.is_set():
             replies.write(_answer(site, line))
             replies.flush()
-    gc.freeze()  # the controller waits for this process to end: skip the last collection
+    sys.stderr.flush()
+    os._exit(0)  # the controller waits for this process to end: skip the interpreter's tear-down
 
 
 if __name__ == "__main__":

@@ -43,13 +43,14 @@ class ComposeRuntime:
 
     def create(self, site: Site, nodes: Sequence[NodeToRun]) -> dict[str, int]:
         names = [node.name for node, _ in nodes]
-        _compose_up(site, names)
-        pids = {}
-        with engine() as client:
-            for container in _containers(client, site.token):
-                if (name := container["Labels"][NODE_LABEL]) in names:
-                    pids[name] = _supervisor(client, name, container["Id"])
-        return pids
+        with ThreadPoolExecutor(1) as pool:
+            creating = pool.submit(_compose_up, site, names)
+            with engine() as client:  # the SDK loads while Compose works
+                creating.result()
+                found = {c["Labels"][NODE_LABEL]: c["Id"] for c in _containers(client, site.token)}
+                return {
+                    name: _supervisor(client, name, found[name]) for name in names if name in found
+                }
 
     def remove(self, site: Site, nodes: Collection[str] | None = None) -> None:
         import docker
