@@ -32,6 +32,19 @@ static const Style SHORT_ROUNDS = {.round = 160,
                                    .closing = 0.12,
                                    .samples = 7,
                                    .mix = {50, 58, 31, 15, 25, 46, 25}};
+/* Exchanging a request of many replicas disturbs most of a small site. That takes more heat, and
+ * less overload at a time. */
+static const Style MANY_REPLICAS = {.round = 160,
+                                    .period = 3.3,
+                                    .temperature = {0.068, 0.02},
+                                    .odds = {0.13, 0.024},
+                                    .rise = 0.026,
+                                    .first_fine = 1.2,
+                                    .least_fine = 0.04,
+                                    .rent = 0.11,
+                                    .closing = 0.12,
+                                    .samples = 7,
+                                    .mix = {50, 58, 31, 15, 25, 46, 25}};
 static const Style LONG_ROUNDS = {.round = 1000,
                                   .period = 7,
                                   .temperature = {0.055, 0.004},
@@ -132,9 +145,6 @@ static bool cool(Search *search, const Budget *budget, double work) {
     if (seconds <= 0) return false;
     int period = (int)(style->period * s->candidates) + 2 * RUN;
     double effort = fmax(1, pow(search->scale.replicas / 5, 2)); /* long sets make moves slow */
-    /* Exchanging a request of many replicas disturbs most of a small site, so takes more heat. */
-    double heat = style == &SHORT_ROUNDS ? fmin(fmax(search->scale.replicas / 2, 1), 2) : 1;
-    heat *= search->scale.unit;
     for (int h = 0; h < s->site->hosts; h++)
         s->host[h].fine = search->scale.per_unit * (float)style->first_fine;
     for (double done = 0, progress = 0; progress < 1;) {
@@ -143,7 +153,7 @@ static bool cool(Search *search, const Budget *budget, double work) {
         adapt(search, style->rise * (1 + 10 * closing),
               style->rise * between(style->odds, progress) * (1 - closing),
               style->least_fine * pow(100, closing), style->rent * (1 - progress) * (1 - closing));
-        try_moves(search, period, heat * between(style->temperature, progress));
+        try_moves(search, period, search->scale.unit * between(style->temperature, progress));
         done += period * effort;
         progress = fmax(done / work, (now_s() - started) / seconds);
     }
@@ -159,7 +169,8 @@ static void anneal(Search *search, Site *site, Budget budget) {
     if (!open_state(s, site, budget.seed) || !s->candidates) return;
     search->scale = start_greedily(s, search->prices, keys);
     if (s->best_reward >= budget.target) return;
-    search->style = s->candidates <= FEW_REQUESTS ? &SHORT_ROUNDS : &LONG_ROUNDS;
+    if (s->candidates > FEW_REQUESTS) search->style = &LONG_ROUNDS;
+    else search->style = search->scale.replicas > 2.5 ? &MANY_REPLICAS : &SHORT_ROUNDS;
     s->samples = search->style->samples, s->neighbours = neighbours;
     find_neighbours(s, search->scale.per_unit, budget.deadline_s);
     for (int i = 0; i < LUCKS; i++) search->luck[i] = -logf((i + 0.5f) / LUCKS);
