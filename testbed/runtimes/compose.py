@@ -68,6 +68,8 @@ class ComposeRuntime:
 
         # The engine would finish a container after its Compose was killed, unseen by the search.
         with _creating(site):
+            if site.stopping.is_set():  # our command was killed, and we would kill the next one's
+                raise TestbedError("stopped while waiting for Compose")
             processes.end_all(site.token, nodes)
         with engine() as client, ThreadPoolExecutor(_REMOVALS_AT_ONCE) as pool:
             found = _containers(client, site.token)

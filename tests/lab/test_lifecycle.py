@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import secrets
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -14,9 +15,11 @@ from testbed.agent import processes
 from testbed.agent.early import start_early
 from testbed.agent.machine import Machine
 from testbed.agent.nodes import kernel_release
-from testbed.agent.site import find_tool
+from testbed.agent.site import Site, find_tool
+from testbed.errors import TestbedError
 from testbed.lab import open_lab, state
 from testbed.lab.choice import local_setup
+from testbed.runtimes.compose import ComposeRuntime
 from tests.footprint import kill_after, must
 from tests.labs import CLINIC, cli, ping, require
 
@@ -78,6 +81,18 @@ def test_down_cleans_up_after_kills(runtime, rounds, longest_s):
         kill_after(moments.uniform(0.3, 1), "down", with_children=number % 2)
         must("down")
         assert leftovers(token, runtime) == []
+
+
+def test_a_down_that_was_killed_while_it_waited_for_compose_spares_the_next_one(tmp_path):
+    site = Site(tmp_path, "local", secrets.token_hex(16))
+    site.stopping.set()
+    with subprocess.Popen(["/bin/sleep", "600"], env={processes.LAB_VARIABLE: site.token}) as agent:
+        try:
+            with pytest.raises(TestbedError, match="stopped"):
+                ComposeRuntime().remove(site)
+            assert agent.poll() is None
+        finally:
+            agent.kill()
 
 
 def test_after_a_reboot_strangers_with_the_old_process_ids_are_left_alone():
