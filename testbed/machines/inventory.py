@@ -145,7 +145,7 @@ def _host(
             raise ValueError(f"{key!r} is read as one name. Put a plain space after the colon.")
         if key != key.lower():
             raise ValueError(f"Ansible tells {key} from {key.lower()}. Write it in lower case.")
-        if not key.endswith("_args") and re.search(r"\s[#;]", str(value)):
+        if not key.endswith(("_args", "_hosts")) and re.search(r"\s[#;]", str(value)):
             raise ValueError(
                 f"{key} is {value!r}: in a vars section, Ansible takes a comment as part of the "
                 "value. Put the comment on a line of its own."

@@ -94,3 +94,8 @@ def test_mistakes_are_named(groups, variables, said):
     read = {"groups": GROUPS | groups, "settings": {}, "hosts": {"a": {}, "b": variables, "c": {}}}
     with pytest.raises(ValueError, match=said):
         hosts_of(read)
+
+
+def test_a_scenarios_host_may_have_a_number_sign_in_its_name():
+    hosts = {"a": {}, "b": {"testbed_hosts": ["rack #2"]}, "c": {}}
+    assert hosts_of({"groups": GROUPS, "settings": {}, "hosts": hosts})[1].serves == ("rack #2",)
