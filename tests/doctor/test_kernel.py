@@ -3,10 +3,12 @@
 import json
 import shutil
 import socket
+from pathlib import Path
 
 import pytest
 from pyroute2 import IPRoute
 
+import testbed
 from testbed.agent.namespaces import inside_new
 from testbed.doctor import kernel
 from testbed.network.link import VXLAN_PORT
@@ -42,6 +44,16 @@ def test_root_without_capabilities(cli):
     found = findings(result)["namespaces"]
     assert (result.returncode, found["state"]) == (1, "problem")
     assert "SYS_ADMIN" in found["fix"]
+
+
+def test_an_agent_that_cannot_start(cli, tmp_path):
+    # The command starts in a whole copy of the package. The agent never looks in that folder.
+    whole = Path(testbed.__file__).parents[1]
+    (tmp_path / "testbed.py").write_text("raise ImportError('half installed')")
+    result = cli("doctor", "--json", *BUILTIN, under=("env", "-C", whole, f"PYTHONPATH={tmp_path}"))
+    found = findings(result)["agent"]
+    assert (result.returncode, found["state"]) == (1, "problem")
+    assert "half installed" in found["detail"] and "Reinstall" in found["fix"]
 
 
 def test_no_tun_device_stops_up_before_it_makes_anything(cli, tmp_path):
