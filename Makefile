@@ -65,5 +65,6 @@ BENCHMARKS ?= $(shell grep -l __main__ benchmarks/*.py)
 bench: install-dev .venv/installed-bench
 	@scripts/system-packages bench
 	@status=0; for script in $(BENCHMARKS); do \
-	    echo "== $$script"; $(AS_ROOT) env PYTHONPATH=. $(BIN)/python $$script || status=1; \
+	    echo "== $$script"; \
+	    scripts/report-steal $(AS_ROOT) env PYTHONPATH=. $(BIN)/python $$script || status=1; \
 	done; exit $$status
