@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,14 +45,16 @@ def ansible_playbook(playbook, inventory, cwd=None, **variables):
     command = [Path(sys.executable).with_name("ansible-playbook"), "-i", inventory]
     command += [asset_folder("playbooks") / playbook]
     command += [f"-etestbed_{name}={value}" for name, value in variables.items()]
-    done = subprocess.run(
-        command,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        cwd=cwd,
-        env=os.environ | {"LC_ALL": "C.UTF-8"},
-    )
+    # Racks share addresses, so a connection that Ansible kept open may lead to another rack.
+    with tempfile.TemporaryDirectory() as sockets:
+        done = subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            cwd=cwd,
+            env=os.environ | {"LC_ALL": "C.UTF-8", "ANSIBLE_SSH_CONTROL_PATH_DIR": sockets},
+        )
     recap = re.findall(r"^(\S+) +: ok=\d+ +changed=(\d+)", done.stdout, re.MULTILINE)
     return done, {host: int(changed) for host, changed in recap}
 
