@@ -5,14 +5,14 @@ import os
 import re
 import subprocess
 import sys
-import tempfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
 
 from testbed.assets import asset_folder
 from testbed.lab import open_lab
+from testbed.machines.ssh import Connections
 from tests.labs import cli
 
 BUILTIN = ("--runtime", "netns", "--stack", "builtin")
@@ -46,14 +46,15 @@ def ansible_playbook(playbook, inventory, cwd=None, **variables):
     command += [asset_folder("playbooks") / playbook]
     command += [f"-etestbed_{name}={value}" for name, value in variables.items()]
     # Racks share addresses, so a connection that Ansible kept open may lead to another rack.
-    with tempfile.TemporaryDirectory() as sockets:
+    with closing(Connections()) as connections:
+        sockets = connections.path.replace("%", "%%")
         done = subprocess.run(
             command,
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
             cwd=cwd,
-            env=os.environ | {"LC_ALL": "C.UTF-8", "ANSIBLE_SSH_CONTROL_PATH_DIR": sockets},
+            env=os.environ | {"LC_ALL": "C.UTF-8", "ANSIBLE_SSH_CONTROL_PATH": sockets},
         )
     recap = re.findall(r"^(\S+) +: ok=\d+ +changed=(\d+)", done.stdout, re.MULTILINE)
     return done, {host: int(changed) for host, changed in recap}
