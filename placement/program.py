@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import highspy
@@ -97,12 +98,18 @@ class Program:
 
 
 def _run(highs: highspy.Highs) -> None:
-    """Solve on HiGHS's own thread, since only a waiting main thread can notice Ctrl-C."""
+    """Solve on another thread, since only a waiting main thread can notice Ctrl-C.
+
+    highspy's `startSolve` would do that, but it allows one solve at a time in the whole process.
+    """
+
+    def run() -> None:
+        highs.run()
+        highs.resetThreadScheduler(False)  # lets go of the workers that this thread started
+
     highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
-    try:
-        thread.join()
-    except KeyboardInterrupt:
-        highs.cancelSolve()
-        highs.wait()
-        raise
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(run).result()
+        finally:
+            highs.cancelSolve()

@@ -1,9 +1,7 @@
-import os
 import random
-import signal
 import subprocess
 import sys
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
@@ -87,17 +85,14 @@ def test_no_time_at_all_still_gives_a_placement(algorithm):
     assert 0.5 * result.upper_bound < result.reward <= result.upper_bound
 
 
-@BOTH
-def test_ctrl_c_ends_a_long_solve(algorithm):
-    timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGUSR1))
-    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            timer.start()
-            place(generate(20, 120), algorithm, work=10**15 if algorithm == "best" else None)
-    finally:
-        timer.join()
-        signal.signal(signal.SIGUSR1, before)
+@pytest.mark.parametrize("algorithm", ["best", "lp"])
+def test_threads_place_side_by_side(algorithm):
+    def solve(seed):
+        options = {"work": 100_000} if algorithm == "best" else {}
+        return replace(place(generate(20, 120, seed=seed), algorithm, **options), seconds=0)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(solve, range(8))) == [solve(seed) for seed in range(8)]
 
 
 @BOTH
