@@ -1,8 +1,19 @@
 """Every test runs offline, with lab state of its own. The fixtures start real labs."""
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.labs import PAIRS, running_lab
+
+# Properties draw the same examples each time, and no clock judges them.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -13,7 +13,7 @@ import pytest
 from testbed.faults.model import Impairment
 from testbed.faults.process import Process
 from testbed.faults.standing import fail, heal
-from tests.labs import cli, ping, run_in
+from tests.labs import cli, run_in
 from tests.traffic import site_of
 
 pytestmark = pytest.mark.lab
@@ -54,12 +54,18 @@ def capturing(lab, file, *interfaces):
     found += [json.loads(out) for out, _ in said]
 
 
+def ping_exactly(lab, count, paths):
+    """Then one more ping on each of `paths` alone, whose reply comes behind all the copies."""
+    run_in(lab, "ue-arm", "ping", "-c", count, "-i", 0.01, lab.plan.services[0].address)
+    for path in paths:
+        assert run_in(lab, "ue-arm", "ping", "-c", 1, path.dn_address).returncode == 0
+
+
 @pytest.mark.parametrize("which", ["builtin_lab", "real_lab"])
 def test_each_packet_is_in_two_tunnels_to_two_upfs(request, which, tmp_path):
     lab = request.getfixturevalue(which)
     with capturing(lab, tmp_path / "x", "n3", "n6") as found:
-        assert ping(lab, count=20) == (20, 0)
-        run_in(lab, "ue-arm", "ping", "-c", 1, lab.plan.paths[0].dn_address)
+        ping_exactly(lab, 20, lab.plan.paths)
     upfs = {str(upf.ports["n3"]): upf.name for upf in lab.plan.with_role("upf")}
     fields = ("icmp.type", "icmp.seq", "ip.src", "ip.dst", "gtp.teid")
     seen = defaultdict(list)
@@ -75,7 +81,7 @@ def test_each_packet_is_in_two_tunnels_to_two_upfs(request, which, tmp_path):
     assert counted == {copy for copies in seen.values() for copy in copies}
     for summary in (n3, n6):
         assert [tunnel["copies"] for tunnel in summary["tunnels"]] == [20] * 4
-        assert sum(tunnel["other_packets"] for tunnel in summary["tunnels"]) == 2
+        assert sum(tunnel["other_packets"] for tunnel in summary["tunnels"]) == 4
         assert [link["packets_by_copies"] for link in summary["links"]] == [{"2": 20}] * 2
     assert len(tshark(tmp_path / "x.n6", "vxlan && icmp && !gtp", "frame.number")) == 80
 
@@ -83,7 +89,7 @@ def test_each_packet_is_in_two_tunnels_to_two_upfs(request, which, tmp_path):
 def test_a_failed_upf_shows_as_single_copies(builtin_lab, tmp_path):
     fail(builtin_lab, "east")
     with capturing(builtin_lab, tmp_path / "x", "n3") as found:
-        ping(builtin_lab, count=10)
+        ping_exactly(builtin_lab, 10, builtin_lab.plan.paths[1:])
     heal(builtin_lab)
     counts = {link["direction"]: link["packets_by_copies"] for link in found[0]["links"]}
     assert counts == {"uplink": {"2": 10}, "downlink": {"1": 10}}

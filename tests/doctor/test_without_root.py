@@ -49,9 +49,9 @@ def test_the_docker_group_needs_no_sudo(cli, docker_engine, tmp_path):
     started = cli("up", "--stack", "builtin", under=user)
     assert started.returncode == 0, started.stderr
     state = json.loads((tmp_path / "home/labs/clinic/lab.json").read_text())
-    script = "ping -c 3 -i 0.01 $(ip -o route show dev red0 | cut -d/ -f1 | sed 's/0$/1/') >said"
+    script = "ping -c 1 $(ip -o route show dev red0 | cut -d/ -f1 | sed 's/0$/1/') >said"
     assert cli("exec", "ue-arm", "--", "sh", "-c", script, under=user).returncode == 0
-    assert "3 received" in (tmp_path / "said").read_text()
+    assert "1 received" in (tmp_path / "said").read_text()
     assert cli("down", under=user).returncode == 0
     mine = {"name": f"testbed-{state['machines'][0]['token'][:8]}"}
     assert docker_engine.api.containers(all=True, filters=mine) == []

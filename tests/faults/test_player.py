@@ -63,7 +63,7 @@ def await_down(lab, upf):
 
 
 def test_packets_are_lost_exactly_while_a_cause_is_down(lab, player):
-    spans = [(ARM, 200, 500), ("east", 400, 700), ("north", 900, 1000), ("idle", 0, 100)]
+    spans = [(ARM, 200, 500), ("east", 400, 700), ("north", 2000, 2100), ("idle", 0, 100)]
     events = [
         Event(at_ms * MS, target, BLACKHOLE, state)
         for target, *times in spans
@@ -71,7 +71,7 @@ def test_packets_are_lost_exactly_while_a_cause_is_down(lab, player):
     ]
     player.prepare(events)
     with ThreadPoolExecutor() as pool:
-        sending = pool.submit(train, lab, path_via(lab, ARM), 1500, rate_hz=1000)
+        sending = pool.submit(train, lab, path_via(lab, ARM), 3500, rate_hz=1000)
         player.start(start_ns := time.time_ns() + 100 * MS)
         log = player.finish()
     assert [entry.planned_ns for entry in log] == sorted(event.at_ns for event in events)
@@ -81,7 +81,7 @@ def test_packets_are_lost_exactly_while_a_cause_is_down(lab, player):
     at = {(e.target, e.state): (start_ns + e.applied_ns) / 1e9 for e in log}
     arrived = sending.result().values()
     for first, last in ((ARM, "east"), ("north", "north")):
-        down_s, up_s = at[first, "down"], start_ns / 1e9 + (0.7 if first == ARM else 1.0)
+        down_s, up_s = at[first, "down"], start_ns / 1e9 + (0.7 if first == ARM else 2.1)
         assert up_s <= at[last, "up"] + 1e-6
         assert not [sent for sent, arrival in arrived if down_s < sent and arrival < up_s]
     assert any(at["east", "up"] < sent < at["north", "down"] for sent, _ in arrived)

@@ -15,13 +15,7 @@ from testbed.errors import InputError
 from testbed.files.numbers import parse_number
 from testbed.files.scenario import load_scenario
 
-seeded = settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=100,
-    suppress_health_check=list(HealthCheck),
-)
+lenient = settings(suppress_health_check=list(HealthCheck))
 decimals = st.builds(lambda n, e: Decimal(n).scaleb(-e), st.integers(0, 10**9), st.integers(0, 6))
 names = st.text(st.characters(categories=["L", "N", "P", "S", "Zs"]), max_size=12).map(
     lambda text: unicodedata.normalize("NFC", f"h{text}x")
@@ -36,7 +30,7 @@ def values(scenario):
     return {h.name: [getattr(h, key) for key in AMOUNTS] for h in scenario.hosts}
 
 
-@seeded
+@lenient
 @given(decimals, st.sampled_from(["", ",", " ", "'"]), st.booleans())
 def test_a_number_is_read_rightly_or_refused_and_its_mark_always_settles_it(number, group, comma):
     text = f"{number:,f}".replace(",", group)
@@ -48,7 +42,7 @@ def test_a_number_is_read_rightly_or_refused_and_its_mark_always_settles_it(numb
         assert "could mean" in str(error)
 
 
-@seeded
+@lenient
 @given(hosts, st.sampled_from(",;\t"), st.sampled_from(".,"), encodings)
 def test_any_table_reads_back(examples, hosts, separator, mark, encoding):
     out = io.StringIO()
@@ -60,7 +54,7 @@ def test_any_table_reads_back(examples, hosts, separator, mark, encoding):
     assert values(load_scenario("metro.yaml")) == {n: [*map(float, a)] for n, a in hosts.items()}
 
 
-@seeded
+@lenient
 @given(hosts, st.booleans(), st.booleans(), encodings)
 @example({"長" * 100_000: (1, 2, 3, 4)}, False, True, "utf-8")
 def test_any_yaml_reads_back(examples, hosts, flow, unicode, encoding):
@@ -85,7 +79,7 @@ def test_any_yaml_reads_back(examples, hosts, flow, unicode, encoding):
         ("fig8.yaml", lambda: load_campaign("fig8.yaml")),
     ],
 )
-@seeded
+@lenient
 @given(random=st.randoms(use_true_random=True))
 def test_a_damaged_file_loads_or_is_refused_by_name(examples, name, load, random):
     clean = (examples / name).read_bytes()

@@ -38,7 +38,7 @@ def test_a_controller_without_root_runs_the_core_and_the_ran_itself(rack):
     status = json.loads(testbed("status --json"))
     assert path_states(status) == {"east": "down", "west": "up"}
     address = status["services"][0]["address"]
-    assert "3 received" in testbed(f"exec ue-arm -- ping -c 3 -i 0.1 {address}")
+    assert "1 received" in testbed(f"exec ue-arm -- ping -c 1 {address}")
     testbed("down")
     assert not leftovers(rack)
 

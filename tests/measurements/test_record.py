@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from measurements.figures import style
@@ -26,7 +26,6 @@ NAMES = [
 
 
 @given(st.text("'=+-@a ", max_size=5))
-@settings(derandomize=True)
 def test_no_cell_is_a_formula_and_each_reads_back(name):
     assert not to_cell(name).startswith(tuple("=+-@"))
     assert from_cell(to_cell(name)) == name

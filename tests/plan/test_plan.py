@@ -38,7 +38,7 @@ NAMES = st.lists(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(max_examples=60)
 @given(NAMES, NAMES)
 def test_any_names_become_safe_and_distinct(hosts, requests):
     hosts, requests = (
