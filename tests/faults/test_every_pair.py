@@ -5,7 +5,7 @@ import pytest
 from testbed.faults.model import Impairment
 from testbed.faults.standing import fail, heal
 from testbed.lab.status import node_states
-from tests.faults.trains import assert_down, delays_ms, path_via, train
+from tests.faults.trains import assert_down, least_delay_ms, path_via, train
 
 EAST, WEST = "upf-arm-east", "upf-arm-west"
 
@@ -43,8 +43,6 @@ def test_a_delay_holds_each_direction_until_healed(any_lab):
     path = path_via(any_lab, EAST)
     fail(any_lab, EAST, Impairment(kind="delay", delay_ms=50))
     for uplink in (True, False):
-        delays = delays_ms(train(any_lab, path, 20, uplink=uplink, linger_s=5))
-        assert len(delays) == 20
-        assert 50 <= delays[0] < 100
+        assert 50 <= least_delay_ms(any_lab, path, uplink) < 100
     heal(any_lab, EAST)
-    assert delays_ms(train(any_lab, path, 20, linger_s=5))[0] < 50
+    assert least_delay_ms(any_lab, path) < 50

@@ -9,7 +9,7 @@ import pytest
 from testbed.faults.loss import burst_pattern
 from testbed.faults.model import Impairment
 from testbed.faults.standing import fail, heal
-from tests.faults.trains import delays_ms, path_via, train
+from tests.faults.trains import delays_ms, least_delay_ms, path_via, train
 
 UPF = "upf-arm-east"
 
@@ -41,7 +41,7 @@ def test_loss_drops_its_share_in_runs_of_its_length(lab, burst, mean_run, uplink
 @pytest.mark.lab
 def test_jitter_is_the_standard_deviation_of_the_delay(lab):
     fail(lab, UPF, Impairment(kind="delay", delay_ms=200, jitter_ms=50))
-    delays = delays_ms(train(lab, path_via(lab, UPF), 1000, linger_s=5))
+    delays = delays_ms(train(lab, path_via(lab, UPF), 1000, rate_hz=250, linger_s=5))
     low, median, high = statistics.quantiles(delays)
     assert len(delays) == 1000
     assert median == pytest.approx(200, abs=30)
@@ -51,7 +51,7 @@ def test_jitter_is_the_standard_deviation_of_the_delay(lab):
 @pytest.mark.lab
 def test_different_delays_add_up_and_equal_ones_count_once(lab):
     def least_ms():
-        return delays_ms(train(lab, path_via(lab, UPF), 30, linger_s=5))[0]
+        return least_delay_ms(lab, path_via(lab, UPF))
 
     fail(lab, UPF, Impairment(kind="delay", delay_ms=40))
     fail(lab, "north", Impairment(kind="delay", delay_ms=40))

@@ -8,7 +8,7 @@ import pytest
 
 from testbed.agent.processes import members
 from testbed.network.delay_line import has_netem
-from tests.faults.trains import delays_ms, path_via, train
+from tests.faults.trains import delays_ms, least_delay_ms, path_via, train
 from tests.labs import run_in, running_lab, scenario_of
 
 pytestmark = pytest.mark.lab
@@ -31,9 +31,7 @@ def lab(request):
 @pytest.mark.parametrize("uplink", [True, False])
 def test_each_direction_has_its_hosts_delay(lab, uplink):
     for upf, delay_ms in ((FAST, 0), (SLOW, 40), (CLOUD, 60)):
-        delays = delays_ms(train(lab, path_via(lab, upf), 20, uplink=uplink, linger_s=5))
-        assert len(delays) == 20
-        assert delay_ms <= delays[0] < delay_ms + 20
+        assert delay_ms <= least_delay_ms(lab, path_via(lab, upf), uplink) < delay_ms + 20
 
 
 @pytest.mark.parametrize(("uplink", "mbps"), [(True, 1), (False, 2)])

@@ -13,7 +13,7 @@ from testbed.faults.model import KINDS, Impairment
 from testbed.faults.standing import fail, failed_hosts, heal, standing_faults
 from testbed.lab import open_lab
 from testbed.lab.status import node_states
-from tests.faults.trains import assert_down, delays_ms, train
+from tests.faults.trains import assert_down, least_delay_ms
 from tests.labs import cli, run_in, running_lab, scenario_of
 from tests.traffic import site_of
 
@@ -123,6 +123,6 @@ def test_repair_avoids_a_failed_zone_and_shapes_the_host_it_takes():
         with open_lab(lab.name) as now:
             paths = {path.host: path for path in now.paths_in_use(now.plan.services[0])}
             assert set(paths) == {"west", "far"}
-            assert delays_ms(train(now, paths["far"], 10, linger_s=5))[0] >= 30
+            assert least_delay_ms(now, paths["far"]) >= 30
         assert "Healed north: forwarding" in cli("heal", "--name", lab.name).stdout
     assert members(lab.state.machines[0].token) == []

@@ -15,10 +15,12 @@ def train(lab, path, count, *, uplink=True, rate_hz=2000, size=16, linger_s=0.3)
     (near, _), (far, address) = ends if uplink else reversed(ends)
     with udp_socket(lab, near) as sender, udp_socket(lab, far) as receiver:
         receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        target, started = (str(address), receiver.getsockname()[1]), time.monotonic()
+        target, due_s = (str(address), receiver.getsockname()[1]), time.monotonic()
         for number in range(count):
-            if (early_s := started + number / rate_hz - time.monotonic()) > 0:
+            if (early_s := due_s - time.monotonic()) > 0:
                 time.sleep(early_s)
+            # Catching up on a long stall would overflow the path's queues.
+            due_s = max(due_s, time.monotonic() - 0.01) + 1 / rate_hz
             sender.sendto(struct.pack("Qd", number, time.time()).ljust(size), target)
         receiver.settimeout(linger_s)
         arrived = {}
@@ -35,6 +37,13 @@ def train(lab, path, count, *, uplink=True, rate_hz=2000, size=16, linger_s=0.3)
 
 def delays_ms(arrived):
     return sorted(1000 * (arrival - sent) for sent, arrival in arrived.values())
+
+
+def least_delay_ms(lab, path, uplink=True):
+    """Of packets spread over most of a second, so that no one stall of the machine holds all."""
+    delays = delays_ms(train(lab, path, 20, uplink=uplink, rate_hz=25, linger_s=5))
+    assert len(delays) == 20
+    return delays[0]
 
 
 def path_via(lab, upf):
