@@ -79,7 +79,11 @@ class Program:
         with holds.turn():
             holds.set(upf, self._kind, on)
             crashed = holds.held(upf, "crash")
-            return self._process.steer(crashed, frozen=not crashed and holds.held(upf, "freeze"))
+            frozen = not crashed and holds.held(upf, "freeze")
+            if not self._process.steer(crashed, frozen):
+                return False
+        # A schedule has to move on. `fail` promises that no packet passes once it returns.
+        return not holds.standing or self._process.has_reached(crashed, frozen)
 
 
 class Effects:

@@ -45,6 +45,12 @@ class Process:
         # Otherwise it is about to start or to be gone, unless the whole node has been removed.
         return self._signal(number) or self._site.supervisor(self._node.name) is None
 
+    def has_reached(self, crashed: bool, frozen: bool) -> bool:
+        """A signal acts only when its target next gets a core. Other threads go on until then."""
+        if not (crashed or frozen) or (pid := self._site.program(self._node.name)) is None:
+            return True
+        return not crashed and _is_stopped(pid)
+
     def restart(self) -> None:
         """Returns once the new program has been ordered to start."""
         for crashed in (True, False):
@@ -80,6 +86,14 @@ class Process:
             return False
         start_programs(self._site, [self._node.name])
         return True
+
+
+def _is_stopped(pid: int) -> bool:
+    try:
+        stats = [(task / "stat").read_bytes() for task in Path(f"/proc/{pid}/task").iterdir()]
+    except OSError:  # a thread has just ended
+        return False
+    return all(stat.rpartition(b")")[2].split()[0] in (b"T", b"t", b"Z") for stat in stats)
 
 
 def _is_dying(pid: int) -> bool:

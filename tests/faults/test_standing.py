@@ -2,8 +2,10 @@
 
 import os
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from testbed.agent.processes import members
@@ -67,6 +69,25 @@ def test_commands_may_be_repeated_and_run_at_once(lab):
     assert sorted(fault.target for fault in standing_faults(lab)) == [ARM, CAM]
     assert_down(lab, ARM, CAM)
     assert [len(heal(lab).healed) for _ in range(2)] == [2, 0]
+
+
+@pytest.mark.lab
+def test_fail_waits_for_a_starved_upf_to_take_its_signal(lab):
+    with site_of(lab) as site:
+        upf = psutil.Process(site.program(ARM))
+    with subprocess.Popen(["sh", "-c", "while :; do :; done"]) as rival:
+        try:
+            for pid in (rival.pid, upf.pid):
+                os.sched_setaffinity(pid, [min(os.sched_getaffinity(0))])
+            os.sched_setscheduler(upf.pid, os.SCHED_IDLE, os.sched_param(0))
+            for _ in range(5):
+                heal(lab)
+                fail(lab, ARM, Impairment(kind="freeze"))
+                assert upf.status() == psutil.STATUS_STOPPED
+            fail(lab, ARM, Impairment(kind="crash"))
+            assert not upf.is_running()
+        finally:
+            rival.kill()
 
 
 @pytest.mark.lab
