@@ -30,12 +30,14 @@ def check_programs() -> list[Finding]:
 def _check_database() -> Finding:
     try:
         if installed_database() == "mongod":
-            return _check("MongoDB", ["mongod"], "--version", oldest=(4, 2, 0))
+            return _check("MongoDB", ["mongod"], "--version", oldest=(4, 4, 0))
     except TestbedError:
         fix = "Install MongoDB, or run `pip install SecantusDB`."
         return Finding("MongoDB", "problem", "mongod is not on PATH", fix, _INSTALLED_STACK)
     detail = "mongod is not on PATH. The embedded SecantusDB holds the subscribers"
-    return Finding("MongoDB", "note", detail, "To use MongoDB instead, install it.")
+    return Finding(
+        "MongoDB", "note", detail, "To use MongoDB, install it: conda-forge has `mongodb`."
+    )
 
 
 def _check(part: str, programs: Sequence[str], flag: str, oldest: tuple[int, ...]) -> Finding:

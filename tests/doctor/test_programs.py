@@ -6,6 +6,8 @@ import shutil
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
+from pymongo.common import MIN_SUPPORTED_SERVER_VERSION
 
 from testbed.agent.site import Site
 from testbed.doctor.libcurl import try_libcurl
@@ -36,6 +38,7 @@ def test_a_good_installation(installed):
         ("open5gs-upfd", "echo Open5GS v2.6.6", "problem", "Install Open5GS 2.7.1 or later"),
         ("open5gs-upfd", "echo Open5GS v2.10.0", "note", "mixed versions"),
         ("nr-ue", "echo v3.2.6", "problem", "Install UERANSIM 3.3.0 or later"),
+        ("mongod", "echo db version v4.2.15", "problem", "Install MongoDB 4.4.0 or later"),
         ("mongod", "kill -ILL $$", "problem", "and its CPU"),
         (
             "open5gs-amfd",
@@ -50,6 +53,12 @@ def test_faulty_programs(installed, program, script, state, words):
     (found,) = [each for each in check_programs() if each.state != "ok"]
     assert (found.state, words in f"{found.detail} {found.fix}") == (state, True)
     assert not found.blocks("compose", "open5gs") and not found.blocks("netns", "builtin")
+
+
+def test_the_oldest_mongodb_that_passes_is_one_the_driver_takes(installed):
+    installed("mongod", "echo db version v4.4.0")
+    assert check_programs()[2].state == "ok"
+    assert Version(MIN_SUPPORTED_SERVER_VERSION) <= Version("4.4")
 
 
 def test_nothing_installed(monkeypatch):
