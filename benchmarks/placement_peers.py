@@ -17,13 +17,13 @@ _MILLI = 1000  # every workload has at most three decimals
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PeerResult:
     reward: float
     bound: float
     seconds: float
 
 
-def race(problems: Sequence[Problem], limit_s: float) -> dict[str, list[Outcome]]:
+def race(problems: Sequence[Problem], limit_s: float) -> dict[str, list[PeerResult]]:
     """Run both peers side by side. Each gets one core."""
     with ExitStack() as stack:
         futures = {}
@@ -33,7 +33,7 @@ def race(problems: Sequence[Problem], limit_s: float) -> dict[str, list[Outcome]
         return {peer: [each.result() for each in found] for peer, found in futures.items()}
 
 
-def _run(peer: str, problem: Problem, limit_s: float, core: int) -> Outcome:
+def _run(peer: str, problem: Problem, limit_s: float, core: int) -> PeerResult:
     cores = sorted(os.sched_getaffinity(os.getppid()))
     os.sched_setaffinity(0, {cores[core % len(cores)]})
     counts = [replica_count(problem.hosts[0].failure, r.availability) for r in problem.requests]
@@ -47,7 +47,9 @@ def _run(peer: str, problem: Problem, limit_s: float, core: int) -> Outcome:
     }
     if faults := check(problem, placements):
         raise RuntimeError(f"{peer} gave a wrong answer: {faults[0]}")
-    return Outcome(sum(r.reward for r in problem.requests if r.name in placements), bound, seconds)
+    return PeerResult(
+        sum(r.reward for r in problem.requests if r.name in placements), bound, seconds
+    )
 
 
 def _highs(problem, counts, limit_s):

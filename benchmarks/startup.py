@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 
 from benchmarks.scratch import scratch_home
-from testbed.agent.processes import members
+from testbed.agent.ownership import members
 from testbed.agent.runtimes.engine import engine, remove_container
 from testbed.deploy.choice import local_setup
 from testbed.lab import open_lab

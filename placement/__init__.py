@@ -4,6 +4,7 @@ Importing this package loads neither NumPy nor HiGHS, and `best` needs neither.
 """
 
 from placement.assessment import assess
+from placement.checker import check
 from placement.draft import Draft
 from placement.model import (
     RESOURCES,
@@ -21,7 +22,6 @@ from placement.placers import ALGORITHMS
 from placement.reliability import availability, cloud_availability, replica_count
 from placement.result import Guarantee, Move, Placement, Violation
 from placement.solve import place
-from placement.verification import check
 from placement.workload import FUNCTIONS, generate
 
 __all__ = [

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle, islice
 
 from placement.best.annealing import find_bound
+from placement.checker import breaches
 from placement.instance import Instance
 from placement.model import PlacementError, Problem
 from placement.placers.interface import Budget
 from placement.rejection import turn_away
 from placement.result import Placement
-from placement.verification import breaches
 
 _MOST_LISTED = 20
 

@@ -20,7 +20,7 @@ _MOST_EFFORT = 5_000
 _MOST_REORDERED = 8
 
 
-class Layout:
+class FailureModel:
     """The parts of a problem that can fail, numbered: hosts, then zones, then cells."""
 
     def __init__(self, problem: Problem) -> None:
@@ -56,12 +56,14 @@ class Layout:
 class Coverage:
     """The cells of some requests. `kept` has the cell of each path that is running already."""
 
-    def __init__(self, layout: Layout, cells: Sequence[Cell], kept: Mapping[int, Cell]) -> None:
-        self.layout, self.cells, self.kept = layout, cells, kept
-        parts = {part for cell in cells for part in layout.cell_parts[cell.name]}
-        self.can_fail = any(layout.failures[part] for part in parts)
-        self._shares_zones = any(parts.intersection(zone) for zone in set(layout.host_zones))
-        self.floor = path_failure(((None, cell) for cell in cells), layout.zones)
+    def __init__(
+        self, model: FailureModel, cells: Sequence[Cell], kept: Mapping[int, Cell]
+    ) -> None:
+        self.model, self.cells, self.kept = model, cells, kept
+        parts = {part for cell in cells for part in model.cell_parts[cell.name]}
+        self.can_fail = any(model.failures[part] for part in parts)
+        self._shares_zones = any(parts.intersection(zone) for zone in set(model.host_zones))
+        self.floor = path_failure(((None, cell) for cell in cells), model.zones)
         """The probability that all the cells are down, which no choice of hosts gets below."""
         self._orders: dict[object, Sequence[Cell] | None] = {}
         self._fewest: dict[object, int] = {}
@@ -74,7 +76,7 @@ class Coverage:
         """
         if host not in self.kept:
             return True
-        return Coverage(self.layout, self.cells, {}).meets(rest, availability)
+        return Coverage(self.model, self.cells, {}).meets(rest, availability)
 
     def allowed_to_hosts(self, availability: float) -> float:
         """Hosts that are down together more often than this fall short through any cells."""
@@ -90,7 +92,7 @@ class Coverage:
         """No fewer paths suffice, even on hosts as good as the best. 0 if no number does."""
         key = availability, self.taken(pins)
         if key not in self._fewest:
-            problem = self.layout.problem
+            problem = self.model.problem
             best = min(host.failure for host in problem.hosts)
             self._fewest[key] = paths_needed(problem, self.cells, best, *key) or 0
         return self._fewest[key]
@@ -105,7 +107,7 @@ class Coverage:
         """
         fixed, free, turns = self._split(sorted(hosts))
         paths = [*fixed, *zip(free, turns, strict=True)]
-        if self.can_fail and not self.layout.enough(paths, availability):
+        if self.can_fail and not self.model.enough(paths, availability):
             paths = self._sufficient(hosts, availability) or paths
         if self._shares_zones and len(free) <= _MOST_REORDERED:
             paths = self._improved(paths, len(fixed))
@@ -123,7 +125,7 @@ class Coverage:
         return fixed, free, list(islice(in_turn(self.cells, self.taken(hosts)), len(free)))
 
     def _sufficient(self, hosts: Collection[int], availability: float) -> Paths | None:
-        kinds = self.layout.kinds
+        kinds = self.model.kinds
         fixed, free, turns = self._split(sorted(hosts, key=lambda h: (kinds[h], h)))
         key = availability, tuple(h for h, _ in fixed), tuple(kinds[h] for h in free)
         if key not in self._orders:
@@ -135,10 +137,10 @@ class Coverage:
         self, fixed: Paths, free: list[int], turns: list[Cell], availability: float
     ) -> Sequence[Cell] | None:
         """Branch and bound. A host without a cell yet counts as behind all that are left."""
-        layout, kinds = self.layout, [self.layout.kinds[h] for h in free]
+        model, kinds = self.model, [self.model.kinds[h] for h in free]
         if self.floor > 1 - exact(availability):
             return None
-        if layout.enough([*fixed, *zip(free, turns, strict=True)], availability):
+        if model.enough([*fixed, *zip(free, turns, strict=True)], availability):
             return turns
         stack: list[tuple[Cell, ...]] = [()] if len(set(kinds)) > 1 < len(set(turns)) else []
         effort = 0
@@ -147,22 +149,22 @@ class Coverage:
             left, n = Counter(turns) - Counter(chosen), len(chosen)
             paths = [*fixed, *zip(free, chosen, strict=False), *product(free[n:], left)]
             effort += len(paths)
-            if not layout.enough(paths, availability):
+            if not model.enough(paths, availability):
                 continue
             if len(left) == 1:
                 return [*chosen, *left.elements()]
             first = chosen[-1].name if n and kinds[n] == kinds[n - 1] else ""  # twins in one order
             stack += [(*chosen, cell) for cell in left if cell.name >= first]
-        layout.undecided |= bool(stack)
+        model.undecided |= bool(stack)
         return None
 
     def _improved(self, paths: Paths, fixed: int) -> Paths:
         """Trades cells between new paths where that helps, as when it lines up their zones."""
-        down = self.layout.estimate(paths)
+        down = self.model.estimate(paths)
         for i, j in combinations(range(fixed, len(paths)), 2):
             trial = list(paths)
             trial[i], trial[j] = (paths[i][0], paths[j][1]), (paths[j][0], paths[i][1])
-            if (estimate := self.layout.estimate(trial)) < down * (1 - TIE):
+            if (estimate := self.model.estimate(trial)) < down * (1 - TIE):
                 paths, down = trial, estimate
         return paths
 
@@ -171,7 +173,7 @@ def cover(problem: Problem, running: Mapping[str, Mapping[str, str]]) -> dict[in
     """The coverage of each request, if there are cells. `running` maps its hosts to their cells."""
     if not problem.cells:
         return {}
-    layout, index = Layout(problem), {host.name: h for h, host in enumerate(problem.hosts)}
+    model, index = FailureModel(problem), {host.name: h for h, host in enumerate(problem.hosts)}
     shared: dict[object, Coverage] = {}
     found = {}
     for r, request in enumerate(problem.requests):
@@ -180,6 +182,6 @@ def cover(problem: Problem, running: Mapping[str, Mapping[str, str]]) -> dict[in
         kept = {index[host]: cells[cell] for host, cell in pairs if host in index and cell in cells}
         key = r if kept else request.cells
         if key not in shared:
-            shared[key] = Coverage(layout, tuple(cells.values()), kept)
+            shared[key] = Coverage(model, tuple(cells.values()), kept)
         found[r] = shared[key]
     return found

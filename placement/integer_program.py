@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from placement.instance import Assignment, Instance, Task
-from placement.program import Program
+from placement.linear_program import LinearProgram
 from placement.vacancy import Vacancy, fewest_hosts, members
 
 # Listing a request's possible sets of hosts gives the tightest program, but only a few will fit.
@@ -23,7 +23,7 @@ class IntegerProgram:
     """
 
     def __init__(self, instance: Instance, task: Task, deadline: float) -> None:
-        self.program = Program()
+        self.program = LinearProgram()
         self._instance, self._task = instance, task
         self._served: dict[int, int] = {}
         self._replica: dict[int, dict[int, int]] = {}
@@ -92,7 +92,7 @@ class IntegerProgram:
         """Whether any `count` of the hosts suffice, even the poorest in the poorest zone."""
         instance = self._instance
         if count > 1 and (coverage := instance.fallible.get(request)):
-            alike = len({coverage.layout.kinds[h] for h in hosts}) == 1 and not coverage.kept
+            alike = len({coverage.model.kinds[h] for h in hosts}) == 1 and not coverage.kept
             return alike and instance.meets(request, hosts[:count])
         if count == 1:
             return all(instance.meets(request, [host]) for host in hosts)

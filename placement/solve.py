@@ -8,6 +8,7 @@ from importlib import import_module
 
 from placement.assessment import assess
 from placement.best.annealing import find_bound
+from placement.checker import check
 from placement.continuity import Previous, hosts_of, moves, place_again
 from placement.instance import Assignment, Instance
 from placement.model import PlacementError, Problem
@@ -17,7 +18,6 @@ from placement.placers.interface import Answer, Budget, Placer
 from placement.rejection import turn_away
 from placement.rescue import rescue
 from placement.result import Placement
-from placement.verification import check
 
 _CLOSING_S = 120e-6  # for each request
 _CELLS_S = 400e-6  # more, if it has cells

@@ -61,7 +61,7 @@ class Vacancy:
             hosts = list(members(mask))
             if coverage := instance.fallible.get(request):
                 paths = coverage.paths(hosts, instance.requests[request].availability)
-                self._failures[key] = coverage.layout.estimate(paths)
+                self._failures[key] = coverage.model.estimate(paths)
             else:
                 self._failures[key] = instance.estimate_failure(hosts)
         return self._failures[key]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.ownership import LAB_VARIABLE
 from tests.labs import cli
 
 

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, field
 
 from placement.best.annealing import find_bound
+from placement.checker import check
 from placement.instance import Instance
 from placement.model import PlacementError, Problem
 from placement.placers import ALGORITHMS
 from placement.placers.interface import Budget
 from placement.solve import place
 from placement.usage import served_shares
-from placement.verification import check
 from placement.workload import generate
 
 _EXACT_LIMIT_S = 10  # a proof may take hours
@@ -27,7 +27,7 @@ class Workload:
 
 
 @dataclass(frozen=True)
-class Run:
+class ComparisonRun:
     workload: Workload
     algorithm: str
     seed: int
@@ -35,7 +35,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ComparisonResult:
     workload: str
     algorithm: str
     seed: int
@@ -45,7 +45,7 @@ class Outcome:
     error: str = ""
 
 
-def measure(run: Run) -> Outcome:
+def measure(run: ComparisonRun) -> ComparisonResult:
     load, name = run.workload, run.algorithm
     problem = load.given or generate(load.hosts, load.requests, seed=run.seed)
     if name in ALGORITHMS:
@@ -57,7 +57,9 @@ def measure(run: Run) -> Outcome:
         size = f"--hosts {load.hosts} --requests {load.requests} --seed {run.seed}"
         source = f"{load.name}, with --seed {run.seed}"
         source = source if load.given else f"that of `testbed generate {size}`"
-        return Outcome(load.name, name, run.seed, error=f"{error}\nThe problem was {source}.")
+        return ComparisonResult(
+            load.name, name, run.seed, error=f"{error}\nThe problem was {source}."
+        )
     split = bool(result.fractions) and not result.feasible  # the checker knows whole replicas only
     broken = () if split else check(problem, result.placements, result.cloud, result.cells)
     served = sum(served_shares(problem, result).values())
@@ -73,4 +75,4 @@ def measure(run: Run) -> Outcome:
         "seconds": result.seconds,
     }
     breach = "it splits replicas" if split else next(iter(broken), "")
-    return Outcome(load.name, name, run.seed, values, breach)
+    return ComparisonResult(load.name, name, run.seed, values, breach)

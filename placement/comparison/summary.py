@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from placement.comparison.runs import Outcome
-from placement.student import factor_95
+from placement.comparison.runs import ComparisonResult
+from placement.intervals import factor_95
 
 _KEYS = ["workload", "algorithm"]
 _WITH_INTERVAL = ("reward", "bound_percent", "lead_percent", "served_percent", "violations")
 
 
 def tabulate(
-    outcomes: Iterable[Outcome], workloads: Sequence[str], algorithms: Sequence[str]
+    outcomes: Iterable[ComparisonResult], workloads: Sequence[str], algorithms: Sequence[str]
 ) -> pd.DataFrame:
     """An algorithm that failed on a workload has no rows there: its other runs would flatter it."""
     ordered = sorted(

@@ -20,7 +20,7 @@ from types import ModuleType
 from typing import Any
 
 from placement import Draft, Host, Placement, Problem, Request
-from placement.own.question import Question
+from placement.own.invocation import Invocation
 from placement.own.source import Source
 
 _SHAPE = "Return a dict from each served request's name to a list of host names."
@@ -48,7 +48,7 @@ def _load(source: Source) -> Any:
         raise _MisuseError(f"names {source.function!r}, which its module lacks.") from None
 
 
-def _keywords(function: Any, question: Question) -> dict[str, float]:
+def _keywords(function: Any, invocation: Invocation) -> dict[str, float]:
     """Those of the optional arguments that the function asks for by name."""
     if not callable(function):
         raise _MisuseError(f"is {reprlib.repr(function)}. Name a function.")
@@ -56,10 +56,10 @@ def _keywords(function: Any, question: Question) -> dict[str, float]:
         signature = inspect.signature(function)
     except ValueError:  # compiled functions may have none
         return {}
-    offered = {"seed": question.seed, "time_limit_s": question.limit_s}
+    offered = {"seed": invocation.seed, "time_limit_s": invocation.limit_s}
     keywords = {name: value for name, value in offered.items() if name in signature.parameters}
     try:
-        signature.bind(question.problem, **keywords)
+        signature.bind(invocation.problem, **keywords)
     except TypeError as error:
         raise _MisuseError(
             f"cannot be called with a problem ({error}). Let it take `problem`, and if you like "
@@ -92,19 +92,19 @@ def _plain(answer: object, problem: Problem) -> dict[str, list[str]]:
     return plain
 
 
-def _answer(question: Question, stacks: int) -> dict[str, object]:
+def _answer(invocation: Invocation, stacks: int) -> dict[str, object]:
     # This watchdog needs no interpreter lock and no signal, so it also ends a loop in compiled
     # code, or one that catches every exception.
-    faulthandler.dump_traceback_later(question.loading_s, exit=True, file=stacks)
-    random.seed(question.seed)
-    function = _load(question.source)
-    keywords = _keywords(function, question)
+    faulthandler.dump_traceback_later(invocation.loading_s, exit=True, file=stacks)
+    random.seed(invocation.seed)
+    function = _load(invocation.source)
+    keywords = _keywords(function, invocation)
     if numpy := sys.modules.get("numpy"):
-        numpy.random.seed(question.seed % 2**32)
+        numpy.random.seed(invocation.seed % 2**32)
     grace_s = _GRACE_S if "time_limit_s" in keywords else 0
-    faulthandler.dump_traceback_later(question.limit_s + grace_s, exit=True, file=stacks)
+    faulthandler.dump_traceback_later(invocation.limit_s + grace_s, exit=True, file=stacks)
     started = time.monotonic()
-    hosts = _plain(function(question.problem, **keywords), question.problem)
+    hosts = _plain(function(invocation.problem, **keywords), invocation.problem)
     return {"hosts": hosts, "seconds": time.monotonic() - started}
 
 
@@ -117,10 +117,10 @@ def main(asked: int, answered: int, stacks: int) -> None:
     Thread(target=_follow_parent, args=(os.dup(0),), daemon=True).start()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     with os.fdopen(asked, "rb") as file:
-        question = pickle.load(file)
+        invocation = pickle.load(file)
     faulthandler.enable(stacks)
     try:
-        report = _answer(question, stacks)
+        report = _answer(invocation, stacks)
     except _MisuseError as error:
         report = {"fault": str(error), "frames": []}
     except BaseException as error:

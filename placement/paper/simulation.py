@@ -26,7 +26,7 @@ _SWEEP_WORK = 500_000  # a sixth of the default: Fig. 3 has most of the runs, an
 
 
 @dataclass(frozen=True)
-class Run:
+class SimulationRun:
     """One drawn problem. Figs. 2, 4, 5 and 6 share theirs."""
 
     sweep: str | None
@@ -49,7 +49,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Measurement:
-    run: Run
+    run: SimulationRun
     algorithm: str
     values: dict[str, float]
 
@@ -65,15 +65,15 @@ def plan_runs(
     exact_limit_s: float,
     own: Sequence[str] = (),
     own_limit_s: float | None = None,
-) -> list[Run]:
+) -> list[SimulationRun]:
     """Every point of a curve gets the same seeds, so that points differ only in x."""
     wanted = set(figures)
     seeds = seeds_from(seed, runs)
     limit_s = exact_limit_s if "6" in wanted else None
     counts = REQUEST_COUNTS if wanted - set(SWEEPS) else ()
     extra = tuple(own), own_limit_s
-    return [Run(None, x, each, limit_s, *extra) for x in counts for each in seeds] + [
-        Run(sweep, x, each, None, *extra)
+    return [SimulationRun(None, x, each, limit_s, *extra) for x in counts for each in seeds] + [
+        SimulationRun(sweep, x, each, None, *extra)
         for sweep, (_, values) in SWEEPS.items()
         if sweep in wanted
         for x in values
@@ -81,7 +81,7 @@ def plan_runs(
     ]
 
 
-def measure(run: Run) -> list[Measurement]:
+def measure(run: SimulationRun) -> list[Measurement]:
     place(generate(1, 1), "lp")  # keeps the loading of HiGHS out of the times
     problem = run.problem()
     work = _SWEEP_WORK if run.sweep else None
@@ -95,7 +95,7 @@ def measure(run: Run) -> list[Measurement]:
     return [Measurement(run, result.algorithm, _values(problem, result)) for result in results]
 
 
-def _place_own(run: Run, problem: Problem, name: str) -> Placement:
+def _place_own(run: SimulationRun, problem: Problem, name: str) -> Placement:
     try:
         return place(problem, name, seed=run.seed, time_limit_s=run.own_limit_s)
     except PlacementError as error:

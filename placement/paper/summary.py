@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from placement.intervals import factor_95
 from placement.paper.simulation import CURVES, USE_COLUMNS, Measurement
-from placement.student import factor_95
 
 _WITH_INTERVAL = ("reward", "served_percent", *USE_COLUMNS, "seconds")
 _KEYS = ["figure", "x", "algorithm"]

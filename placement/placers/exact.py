@@ -59,7 +59,7 @@ def solve_exactly(
             unproved = max(unproved, min(bound, solution.bound))  # HiGHS would give up again
         elif faulty or not solution.finished:
             bounds[case] = min(bound, solution.bound)
-    if any(coverage.layout.undecided for coverage in instance.fallible.values()):
+    if any(coverage.model.undecided for coverage in instance.fallible.values()):
         return best, math.inf  # a set of hosts that was ruled out may suffice after all
     return best, max([instance.reward(best), unproved, *bounds.values()])
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from placement.instance import Instance, Task
+from placement.linear_program import LinearProgram
 from placement.model import RESOURCES, PlacementError
 from placement.placers.interface import Answer, Budget, Placer
-from placement.program import Program
 from placement.reliability import replica_count
 
 _NOISE = 1e-9
@@ -46,7 +46,7 @@ def replica_counts(instance: Instance, algorithm: str) -> list[int | None]:
 
 
 def relax(instance: Instance, replicas: Sequence[int | None], budget: Budget) -> Relaxation:
-    program = Program()
+    program = LinearProgram()
     x: list[dict[int, int]] = []
     y: dict[int, int] = {}
     for r, (request, count) in enumerate(zip(instance.requests, replicas, strict=True)):

@@ -13,7 +13,7 @@ import traceback
 from pathlib import Path
 
 from testbed.agent import protocol
-from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.ownership import LAB_VARIABLE
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from testbed.agent import namespaces
-from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.ownership import LAB_VARIABLE
 from testbed.agent.site import Site, find_tool
 from testbed.errors import TestbedError
 from testbed.plan.hostnames import hosts_file

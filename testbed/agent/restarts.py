@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from testbed.agent import pidfd
 from testbed.agent.faults.claims import Claims
 from testbed.agent.nodes import STARTING, NodeState, look_at_nodes, read_log, start_programs
-from testbed.agent.process import Process
+from testbed.agent.program import NodeProgram
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node
@@ -58,7 +58,7 @@ def too_early_by_s(site: Site, names: list[str]) -> float:
     """How long it is until all these programs may be started again."""
     waits_s = []
     for name in names:
-        with closing(Process(site, site.plan.node(name))) as process:
+        with closing(NodeProgram(site, site.plan.node(name))) as process:
             waits_s.append(process.too_early_by_s())
     return max(waits_s)
 
@@ -66,7 +66,7 @@ def too_early_by_s(site: Site, names: list[str]) -> float:
 @operation
 def stop_programs(site: Site, names: list[str]) -> None:
     for name in names:
-        with closing(Process(site, site.plan.node(name))) as process:
+        with closing(NodeProgram(site, site.plan.node(name))) as process:
             process.stop()
 
 
@@ -75,7 +75,7 @@ def start_unless_held(site: Site, names: list[str]) -> None:
     """A campaign may have crashed one of them since they were chosen."""
     with closing(Claims(site, standing=True)) as claims:
         for node in map(site.plan.node, names):
-            with closing(Process(site, node)) as process, claims.turn():
+            with closing(NodeProgram(site, node)) as process, claims.turn():
                 if not _is_held(claims, node) and process.has_exited():
                     start_programs(site, [node.name])
 

@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 
 from testbed.agent import namespaces
-from testbed.agent.processes import belongs
+from testbed.agent.ownership import belongs
 from testbed.errors import TestbedError
 from testbed.plan import Node, Plan
 

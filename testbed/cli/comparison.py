@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from placement import PlacementError
-from placement.comparison.runs import Outcome, Run, Workload, measure
+from placement.comparison.runs import ComparisonResult, ComparisonRun, Workload, measure
 from placement.instance import Instance
 from placement.placers.lp import replica_counts
 from testbed.cli.workers import in_parallel
@@ -51,22 +51,22 @@ def usual_rivals(workloads: Sequence[Workload]) -> list[str]:
     return ["best", "rounding", "greedy", "no-availability"]
 
 
-def compare(runs: Sequence[Run], jobs: int | None) -> list[Outcome]:
+def compare(runs: Sequence[ComparisonRun], jobs: int | None) -> list[ComparisonResult]:
     """An algorithm that fails is reported at once, and skips the rest of that workload."""
     failed = set()
 
-    def note(outcome: Outcome) -> None:
+    def note(outcome: ComparisonResult) -> None:
         if outcome.error and (key := (outcome.workload, outcome.algorithm)) not in failed:
             failed.add(key)
             notice(f"error: {outcome.error}")
 
-    def wanted(run: Run) -> bool:
+    def wanted(run: ComparisonRun) -> bool:
         return (run.workload.name, run.algorithm) not in failed
 
     return in_parallel(measure, runs, jobs, "Comparing", wanted, note)
 
 
-def describe(summary: pd.DataFrame, outcomes: Sequence[Outcome], reference: str) -> str:
+def describe(summary: pd.DataFrame, outcomes: Sequence[ComparisonResult], reference: str) -> str:
     header = ("Algorithm", "Reward", "% of bound", "Lead", "Served %", "Violations", "Feasible")
     sections = []
     for workload, part in summary.groupby("workload", sort=False):

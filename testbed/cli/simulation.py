@@ -5,7 +5,7 @@ from pathlib import Path
 
 from placement import ALGORITHMS, PlacementError
 from placement.own.source import locate
-from placement.paper.simulation import FIGURES, SWEEPS, Measurement, Run, measure
+from placement.paper.simulation import FIGURES, SWEEPS, Measurement, SimulationRun, measure
 from testbed.cli.workers import in_parallel
 from testbed.errors import InputError
 from testbed.files.outputs import replacing, write_atomically
@@ -33,7 +33,7 @@ def own_algorithms(names: Sequence[str], limit_s: float | None) -> list[str]:
         raise InputError(str(error)) from None
 
 
-def measure_all(runs: Sequence[Run], jobs: int | None) -> list[Measurement]:
+def measure_all(runs: Sequence[SimulationRun], jobs: int | None) -> list[Measurement]:
     try:
         done = in_parallel(measure, runs, jobs, "Simulating")
     except PlacementError as error:

@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from testbed.agent.apps.ends import create_ends
+from testbed.agent.configuration import provision
 from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.network.overload import guard_queues
 from testbed.agent.network.shaping import shape_links
@@ -12,7 +13,6 @@ from testbed.agent.network.wiring import route_paths, wire_nodes
 from testbed.agent.nodes import await_ready, start_programs
 from testbed.agent.policies import create_links
 from testbed.agent.runtimes.project import create_nodes
-from testbed.agent.upkeep import provision
 from testbed.lab.running import Lab
 from testbed.plan import Node, Path
 from testbed.remote.connection import Agent

@@ -2,11 +2,11 @@
 
 from itertools import zip_longest
 
+from testbed.agent.configuration import await_programs, reconfigure
 from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.network.shaping import shape_links
 from testbed.agent.network.wiring import route_paths
 from testbed.agent.runtimes.project import create_nodes
-from testbed.agent.upkeep import await_programs, reconfigure
 from testbed.lab.bring_up import await_first_packets, on_machines_of
 from testbed.lab.diagnosis import diagnosed
 from testbed.lab.running import Lab

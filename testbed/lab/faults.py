@@ -11,7 +11,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from testbed.agent.faults.imposing import impose
+from testbed.agent.faults.standing import impose
 from testbed.errors import TestbedError
 from testbed.files.outputs import write_atomically
 from testbed.lab import state as states

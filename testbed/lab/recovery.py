@@ -11,6 +11,7 @@ from collections.abc import Callable, Collection, Iterable, Set
 from contextlib import suppress
 from dataclasses import dataclass
 
+from testbed.agent.configuration import provision
 from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.nodes import await_ready
 from testbed.agent.restarts import (
@@ -21,7 +22,6 @@ from testbed.agent.restarts import (
     stop_programs,
     too_early_by_s,
 )
-from testbed.agent.upkeep import provision
 from testbed.errors import TestbedError
 from testbed.files.outputs import write_atomically
 from testbed.lab import state as states

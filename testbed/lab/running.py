@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
+from testbed.agent.configuration import renew_stuck
 from testbed.agent.network.echo import silent_paths, silent_upfs
 from testbed.agent.network.link import Copies, count_copies
 from testbed.agent.nodes import kernel_release, log_tail
@@ -15,7 +16,6 @@ from testbed.agent.policies import choose_paths, path_usage
 from testbed.agent.policies.standby import unwatched_ends
 from testbed.agent.policies.usage import Usage
 from testbed.agent.runtimes.project import remove_project
-from testbed.agent.upkeep import renew_stuck
 from testbed.errors import FIRST_PACKET, InputError, TestbedError
 from testbed.home import home
 from testbed.lab import state as states
@@ -277,7 +277,7 @@ class Lab(AbstractContextManager["Lab"]):
 def _has_other_agents(state: LabState) -> bool:
     if not any(machine.ssh for machine in state.machines):
         return False
-    from testbed.remote.renewal import outdated
+    from testbed.remote.upgrade import outdated
 
     return bool(outdated(state.machines))
 
@@ -285,7 +285,7 @@ def _has_other_agents(state: LabState) -> bool:
 def renew_agents(state: LabState) -> LabState:
     """Give this release's agent to the machines that have another's. The caller holds the lock."""
     if _has_other_agents(state):
-        from testbed.remote.renewal import renewed
+        from testbed.remote.upgrade import renewed
 
         machines = renewed(state.machines)
         states.save(state := state.model_copy(update={"machines": machines}))

@@ -25,8 +25,8 @@ from testbed.plan import LOCAL, Plan, build_plan
 from testbed.plan.build import Layout, cells_by_request, hosts_by_request
 from testbed.plan.cells import changed_paths
 from testbed.plan.platform import Setup
-from testbed.remote.early import new_token
 from testbed.remote.machine import Machine
+from testbed.remote.prestart import new_token
 from testbed.roles import STACKS
 
 if TYPE_CHECKING:

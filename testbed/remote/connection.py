@@ -13,7 +13,7 @@ from testbed.agent import protocol
 from testbed.agent.nodes import read_chunk
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
-from testbed.remote.early import start_agent
+from testbed.remote.prestart import start_agent
 
 P = ParamSpec("P")
 R = TypeVar("R")

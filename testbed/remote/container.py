@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from testbed.agent.idle_group import CONTROL_GROUPS
-from testbed.agent.processes import PROXY_VARIABLES
+from testbed.agent.ownership import PROXY_VARIABLES
 from testbed.agent.runtimes.engine import docker_command, engine, engine_address, remove_container
 from testbed.errors import TestbedError
 

@@ -25,7 +25,7 @@ _SETTINGS = ("testbed_address", "testbed_hosts", "testbed_install")
 
 
 @dataclass(frozen=True)
-class Host:
+class InventoryHost:
     """One machine. Inventory hosts that are the same machine count as the first of them."""
 
     name: str
@@ -49,7 +49,7 @@ class Host:
 @dataclass(frozen=True)
 class Inventory:
     path: Path
-    hosts: tuple[Host, ...]
+    hosts: tuple[InventoryHost, ...]
 
     def layout(self, scenario_hosts: Sequence[str]) -> Layout:
         machine_of = {name: host.name for host in self.hosts for name in host.serves}
@@ -92,8 +92,8 @@ def _ill_saved(path: Path) -> str:
     return ""
 
 
-def hosts_of(read: Mapping[str, Any]) -> tuple[Host, ...]:
-    machines: dict[object, Host] = {}
+def hosts_of(read: Mapping[str, Any]) -> tuple[InventoryHost, ...]:
+    machines: dict[object, InventoryHost] = {}
     for name, variables in read["hosts"].items():
         groups = frozenset(group for group in GROUPS if name in read["groups"].get(group, ()))
         try:
@@ -123,7 +123,7 @@ def hosts_of(read: Mapping[str, Any]) -> tuple[Host, ...]:
     return hosts
 
 
-def _merged(first: Host, other: Host) -> Host:
+def _merged(first: InventoryHost, other: InventoryHost) -> InventoryHost:
     return replace(
         first,
         groups=first.groups | other.groups,
@@ -136,7 +136,7 @@ def _merged(first: Host, other: Host) -> Host:
 
 def _host(
     name: str, groups: frozenset[str], variables: Mapping[str, Any], settings: Mapping[str, Any]
-) -> Host:
+) -> InventoryHost:
     for key, value in variables.items():
         if not key.isidentifier():
             raise ValueError(f"{key!r} is read as one name. Put a plain space after the colon.")
@@ -159,7 +159,7 @@ def _host(
     if not isinstance(listed, list):
         listed = re.findall(r"[^,\[\]]+", str(listed or name))
     python = str(variables.get("ansible_python_interpreter") or "auto")
-    return Host(
+    return InventoryHost(
         name=name,
         login=None if connection in _LOCAL else _login(name, variables, settings),
         groups=groups,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.ownership import LAB_VARIABLE
 from testbed.errors import TestbedError
 from testbed.remote import container
 from testbed.remote.connection import Agent

@@ -34,7 +34,7 @@ _ENVIRONMENT = {
 
 
 @dataclass
-class Outcome:
+class PlaybookResult:
     problems: dict[str, str] = field(default_factory=dict)
     """By machine."""
     messages: list[Any] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Outcome:
 
 def run_playbook(
     playbook: str, inventory: Path, order: Order | None = None, control_path: str = ""
-) -> Outcome:
+) -> PlaybookResult:
     try:
         import ansible_runner
     except ModuleNotFoundError as error:
@@ -56,7 +56,7 @@ def run_playbook(
             f"with: {sys.executable} -m pip install ansible-core ansible-runner"
         ) from error
 
-    outcome, printed, cancelled = Outcome(), [], threading.Event()
+    outcome, printed, cancelled = PlaybookResult(), [], threading.Event()
     machines = list(order["machines"]) if order else []
 
     def on_event(event: Mapping[str, Any]) -> bool:
@@ -109,7 +109,10 @@ def run_playbook(
 
 
 def _note(
-    kind: str, data: Mapping[str, Any], outcome: Outcome, show: Callable[[str, str, bool], None]
+    kind: str,
+    data: Mapping[str, Any],
+    outcome: PlaybookResult,
+    show: Callable[[str, str, bool], None],
 ) -> None:
     machine, result = data.get("host", ""), data.get("res") or {}
     task = data.get("task", "")

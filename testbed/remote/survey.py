@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from testbed.agent import facts
 from testbed.errors import TestbedError
-from testbed.remote.inventory import Host
+from testbed.remote.inventory import InventoryHost
 from testbed.remote.ssh import Connections, explain
 from testbed.roles import SOFTWARE
 
@@ -66,7 +66,7 @@ class Survey(BaseModel):
     deployments: list[FoundDeployment]
 
 
-def survey(host: Host, connections: Connections, docker: bool) -> Survey:
+def survey(host: InventoryHost, connections: Connections, docker: bool) -> Survey:
     programs = [*_PROGRAMS, *(name for part in SOFTWARE.values() for name in part.executables)]
     folders = {"install": INSTALL_FOLDER, "labs": LABS_FOLDER}
     asked = json.dumps({"programs": programs, "address": host.address, "docker": docker, **folders})

@@ -28,7 +28,7 @@ from testbed.deploy.images.contents import EMBEDDED_DATABASE, installed_files, w
 from testbed.errors import TestbedError
 from testbed.files.outputs import replacing
 from testbed.notices import notice
-from testbed.remote.inventory import Host
+from testbed.remote.inventory import InventoryHost
 from testbed.remote.survey import INSTALL_FOLDER, Survey
 
 # pip runs from its own wheel, since Debian's Python comes without it.
@@ -65,7 +65,7 @@ def own_release() -> str:
 class Wheelhouse:
     """For one machine. Nothing is packed or downloaded before `archives` is called."""
 
-    def __init__(self, host: Host, survey: Survey, cache: Path) -> None:
+    def __init__(self, host: InventoryHost, survey: Survey, cache: Path) -> None:
         self._machine, self._survey, self._cache = host.name, survey, cache
         has_wheels = Version(survey.python_version) < Version("3.14")
         self.has_database = has_wheels and importlib.util.find_spec("secantus") is not None

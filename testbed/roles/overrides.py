@@ -20,7 +20,7 @@ class Objection:
 
 
 @dataclass(frozen=True)
-class Settings:
+class ConfigKeys:
     """What a role's file may be given. A key inside another is written `outer.inner`."""
 
     fixed: Mapping[str, str]
@@ -63,7 +63,7 @@ def _unknown(keys: tuple[str, ...], here: list[str], known: list[list[str]]) -> 
     return Objection(keys, f"the program is not known to read this key.{advice}", refused=False)
 
 
-def objections(config: Mapping[str, Any], roles: Mapping[str, Settings]) -> Iterator[Objection]:
+def objections(config: Mapping[str, Any], roles: Mapping[str, ConfigKeys]) -> Iterator[Objection]:
     """What can be said before there is a plan. A node's name starts with its role."""
     for target, given in config.items():
         if (role := target.partition("-")[0]) not in roles:

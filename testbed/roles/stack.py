@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from testbed.plan import Node, Path, Plan
 from testbed.plan.platform import ImageKind, Setup
-from testbed.roles.app import App
+from testbed.roles.app import AppRole
 from testbed.roles.functions import FUNCTIONS
-from testbed.roles.overrides import Settings
+from testbed.roles.overrides import ConfigKeys
 from testbed.roles.role import Program, Role
 
 Stage = Literal["SBI", "N2", "radio", "authentication", "session", "PFCP", "N3", "N6"]
@@ -69,14 +69,14 @@ class Stack:
     radio_header_bytes = (4, 0)
     """What stands in front of a user's packet in a radio datagram, uplink and downlink."""
     self_test: SelfTest | None = None
-    settings: Mapping[str, Settings] = MappingProxyType({})
+    settings: Mapping[str, ConfigKeys] = MappingProxyType({})
     """For each role with a config file, what a scenario's `config` may change in it."""
     lost_radio: str | None = None
     """What a UE logs when its radio link is gone for good."""
 
     def __init__(self, *roles: Role) -> None:
         # The core's get addresses in this order.
-        self.roles = {role.name: role for role in (*roles, App(), *FUNCTIONS.values())}
+        self.roles = {role.name: role for role in (*roles, AppRole(), *FUNCTIONS.values())}
 
     @property
     def core_roles(self) -> tuple[str, ...]:

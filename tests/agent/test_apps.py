@@ -9,7 +9,7 @@ from ipaddress import ip_network
 import psutil
 import pytest
 
-from testbed.agent.apps.tree import descendants
+from testbed.agent.process_tree import descendants
 from testbed.agent.runtimes.compose import LAB_LABEL, NODE_LABEL
 from testbed.agent.runtimes.engine import engine
 from testbed.deploy.choice import local_setup

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from testbed.agent import pidfd, processes
+from testbed.agent import ownership, pidfd
 
 
 @pytest.fixture(autouse=True)
@@ -29,10 +29,10 @@ def test_a_handle_lends_descriptors_and_carries_signals_until_the_process_is_gon
 
 def test_a_labs_processes_are_ended():
     token = os.urandom(8).hex()
-    environment = os.environ | {processes.LAB_VARIABLE: token}
+    environment = os.environ | {ownership.LAB_VARIABLE: token}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen(["cat"], env=environment, bufsize=0, **pipes) as child:
         child.stdin.write(b"!")
         child.stdout.read(1)  # it runs, so its environment can be read
-        processes.end_all(token)
+        ownership.end_all(token)
         assert child.poll() == -signal.SIGKILL

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from testbed.agent.process import Process
+from testbed.agent.program import NodeProgram
 from testbed.lab.faults import fail, heal
 from testbed.plan.faults import Impairment
 from tests.labs import cli, run_in, unavailable
@@ -107,7 +107,7 @@ def test_n2_and_n4_show_the_signalling(real_lab, tmp_path):
 
 
 def restart(lab, node):
-    with site_of(lab) as site, closing(Process(site, lab.plan.node(node))) as process:
+    with site_of(lab) as site, closing(NodeProgram(site, lab.plan.node(node))) as process:
         process.restart()
     lab.await_paths()
 

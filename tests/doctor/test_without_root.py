@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from testbed.agent import processes
+from testbed.agent import ownership
 from testbed.agent.runtimes.engine import engine_address
 from testbed.plan import Plan
 from tests.labs import require, until
@@ -71,4 +71,4 @@ def test_the_docker_group_can_clean_up_after_a_killed_up(cli, docker_engine, hom
     removed = cli("down", under=user)
     assert removed.returncode == 0, removed.stderr
     assert docker_engine.api.containers(all=True, filters={"name": f"testbed-{token[:8]}"}) == []
-    assert not processes.members(token) and not list(home.glob("labs/*"))
+    assert not ownership.members(token) and not list(home.glob("labs/*"))

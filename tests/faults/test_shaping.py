@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from testbed.agent.network.delay_line import has_netem
-from testbed.agent.processes import members
+from testbed.agent.ownership import members
 from tests.faults.trains import delays_ms, least_delay_ms, path_via, train
 from tests.labs import run_in, running_lab, scenario_of
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from testbed.agent.processes import members
+from testbed.agent.ownership import members
 from testbed.cli.fault_options import impairment_from
 from testbed.errors import InputError
 from testbed.lab import open_lab

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from placement import place
-from testbed.agent.process import Process
+from testbed.agent.program import NodeProgram
 from testbed.capture.merging import Merger
 from testbed.lab.diagnosis import diagnose
 from testbed.lab.repair import adopt
@@ -29,7 +29,7 @@ def cells_in_use(lab):
 
 
 def kill(lab, name):
-    with site_of(lab) as site, closing(Process(site, lab.plan.node(name))) as process:
+    with site_of(lab) as site, closing(NodeProgram(site, lab.plan.node(name))) as process:
         process.steer(crashed=True, frozen=False)
         until(lambda: site.program(name) is None)
 

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import pytest
 
-from testbed.agent import processes
+from testbed.agent import ownership
 from testbed.agent.nodes import kernel_release
 from testbed.agent.runtimes.compose import ComposeRuntime
 from testbed.agent.site import Site, find_tool
 from testbed.deploy.choice import local_setup
 from testbed.errors import TestbedError
 from testbed.lab import open_lab, state
-from testbed.remote.early import new_token, start_early
 from testbed.remote.machine import Machine
+from testbed.remote.prestart import new_token, start_early
 from tests.footprint import kill_after, must
 from tests.labs import CLINIC, cli, ping, require
 
@@ -38,7 +38,7 @@ def token_of(name="clinic"):
 
 
 def leftovers(token, runtime):
-    found = processes.members(token) + list((state.home() / "labs").glob("*"))
+    found = ownership.members(token) + list((state.home() / "labs").glob("*"))
     if runtime == "compose":
         listing = ["docker", "ps", "-aq", "--filter", f"label=upf-testbed.lab={token}"]
         found += subprocess.check_output(listing).split()
@@ -48,9 +48,9 @@ def leftovers(token, runtime):
 def test_a_second_up_changes_nothing_and_down_can_be_repeated():
     must("up", *BUILTIN)
     token = token_of()
-    before = processes.members(token)
+    before = ownership.members(token)
     assert "already up" in must("up", *BUILTIN).stderr
-    assert processes.members(token) == before
+    assert ownership.members(token) == before
     other = cli("up", CLINIC.with_name("spare-host.yaml"), "--name", "clinic", *BUILTIN)
     assert other.returncode == 1 and "testbed down" in other.stderr
     must("down")
@@ -86,7 +86,7 @@ def test_down_cleans_up_after_kills(runtime, rounds, longest_s):
 def test_a_down_that_was_killed_while_it_waited_for_compose_spares_the_next_one(tmp_path):
     site = Site(tmp_path, "local", secrets.token_hex(16))
     site.stopping.set()
-    with subprocess.Popen(["/bin/sleep", "600"], env={processes.LAB_VARIABLE: site.token}) as agent:
+    with subprocess.Popen(["/bin/sleep", "600"], env={ownership.LAB_VARIABLE: site.token}) as agent:
         try:
             with pytest.raises(TestbedError, match="stopped"):
                 ComposeRuntime().remove(site)
@@ -98,7 +98,7 @@ def test_a_down_that_was_killed_while_it_waited_for_compose_spares_the_next_one(
 def test_after_a_reboot_strangers_with_the_old_process_ids_are_left_alone():
     must("up", *BUILTIN)
     machine = state.load("clinic").machines[0]
-    processes.end_all(machine.token)
+    ownership.end_all(machine.token)
     with subprocess.Popen(["sleep", "600"]) as stranger:
         try:
             record = Path(machine.folder, "supervisors.json")
@@ -120,7 +120,7 @@ def test_an_agent_that_started_early_is_the_labs_own():
     token = new_token()
     with Machine(name="local", folder="/nowhere", token=token).connect() as agent:
         assert agent.call(kernel_release) == os.uname().release
-        (pid,) = processes.members(token)
+        (pid,) = ownership.members(token)
         assert Path(f"/proc/{pid}/cmdline").read_bytes().endswith(b"testbed.agent\0")  # no lab yet
 
 
@@ -135,9 +135,9 @@ def test_down_ends_what_exec_left_running():
     must("up", *BUILTIN)
     token = token_of()
     pid = int(must("exec", "dn", "--", "sh", "-c", "sleep 600 >&- 2>&- & echo $!").stdout)
-    assert processes.belongs(pid, token)
+    assert ownership.belongs(pid, token)
     must("down")
-    assert processes.namespace_of(pid) is None
+    assert ownership.namespace_of(pid) is None
 
 
 def test_a_node_that_fails_is_named_with_its_log_and_all_is_removed(tmp_path):
@@ -146,7 +146,7 @@ def test_a_node_that_fails_is_named_with_its_log_and_all_is_removed(tmp_path):
     broken = tmp_path / "open5gs-upfd"
     real = find_tool(broken.name)
     broken.write_text(
-        f"#!/bin/sh\necho ${processes.LAB_VARIABLE} >{seen}\nexec {real} -c nowhere\n"
+        f"#!/bin/sh\necho ${ownership.LAB_VARIABLE} >{seen}\nexec {real} -c nowhere\n"
     )
     broken.chmod(0o755)
     environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}

@@ -7,7 +7,7 @@ import signal
 import psutil
 import pytest
 
-from testbed.agent.processes import members
+from testbed.agent.ownership import members
 from testbed.lab.faults import fail, heal
 from testbed.lab.repair import repair
 from testbed.lab.status import status

@@ -19,8 +19,8 @@ THREADS = SEARCH.replace("20, 120", "40, 240")  # two searches, neither on the m
 # A market split problem (Cornuéjols and Dawande), on which branch and bound is all but enumeration.
 HIGHS = """
 import random
-from placement.program import Program
-program, draw = Program(), random.Random(0)
+from placement.linear_program import LinearProgram
+program, draw = LinearProgram(), random.Random(0)
 columns = [program.variable(gain=1, integer=True) for _ in range(90)]
 for _ in range(10):
     weights = [draw.randrange(100) for _ in columns]

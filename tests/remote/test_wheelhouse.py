@@ -11,7 +11,7 @@ import pytest
 from packaging.utils import parse_wheel_filename
 
 from testbed.errors import TestbedError
-from testbed.remote.inventory import Host
+from testbed.remote.inventory import InventoryHost
 from testbed.remote.ssh import Login
 from testbed.remote.survey import Survey
 from testbed.remote.wheelhouse import Wheelhouse, own_release
@@ -28,7 +28,7 @@ ARM = Survey.model_construct(
 
 @pytest.fixture
 def wheelhouse(tmp_path):
-    return Wheelhouse(Host("pi", None, frozenset(), ()), ARM, tmp_path / "cache")
+    return Wheelhouse(InventoryHost("pi", None, frozenset(), ()), ARM, tmp_path / "cache")
 
 
 def test_offline_nothing_is_downloaded_for_another_python(wheelhouse):
@@ -60,4 +60,4 @@ def test_a_stored_login_can_be_given_to_ansible_again():
     assert (login.host, login.program) == ("far", "ssh")
     assert {"-oPort=2222", "-oUser=lab", "-J", "gate"} <= set(login.arguments)
     assert not {"-p", "-l", "--"} & set(login.arguments)
-    assert Login.of(Host("here", None, frozenset(), ()).shell()) is None
+    assert Login.of(InventoryHost("here", None, frozenset(), ()).shell()) is None

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.agent import pidfd
-from testbed.agent.apps.tree import descendants, state_of
+from testbed.agent.process_tree import descendants, state_of
 
 _LOOK_S, _PORT_CHECK_S, _HINT_AFTER_S = 0.02, 0.5, 2.0
 _MOST_WATCHED, _MOST_POLLED = 64, 2
@@ -25,7 +25,7 @@ _ROW_BYTES = 150
 _LISTEN = {"tcp": "0A", "udp": "07"}  # the states in /proc/net
 
 
-class Settings(NamedTuple):
+class AppGateSettings(NamedTuple):
     supervisor: int
     log: str
     listening: str
@@ -38,7 +38,7 @@ class Settings(NamedTuple):
     """Netlink requests, in hex."""
 
 
-def _listens(settings: Settings) -> bool:
+def _listens(settings: AppGateSettings) -> bool:
     own = f"{int.from_bytes(socket.inet_aton(settings.address), sys.byteorder):08X}"
     for suffix in ("", "6"):
         table = Path(f"/proc/{settings.supervisor}/net/{settings.protocol}{suffix}")
@@ -130,7 +130,7 @@ def keep(
 
 
 def main() -> None:
-    settings = Settings(*json.loads(sys.argv[1]))
+    settings = AppGateSettings(*json.loads(sys.argv[1]))
     routing = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
 
     def switch(is_open: bool) -> None:

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 
 from testbed.agent.apps import gate
-from testbed.agent.apps.walls import NOBODY
+from testbed.agent.apps.sandbox import NOBODY
 from testbed.agent.faults import netlink
-from testbed.agent.processes import LAB_VARIABLE, NODE_VARIABLE, detach
+from testbed.agent.ownership import LAB_VARIABLE, NODE_VARIABLE, detach
 from testbed.agent.runtimes.engine import compose_command, engine
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
@@ -75,7 +75,7 @@ def start_gate(site: Site, node: Node) -> None:
         netlink.rule(present, _GATE_PRIORITY, netlink.BLACKHOLE, pool.prefixlen, src=str(pool[0]))
         for present in (True, False)
     )
-    settings = gate.Settings(
+    settings = gate.AppGateSettings(
         supervisor=site.supervisor(node.name) or 0,
         log=str(site.log(node.name)),
         listening=LISTENING,

@@ -1,91 +1,158 @@
-"""Start an app's supervisor within walls like a container's: `sandbox.py SETTINGS`.
+"""What an app sees of its machine, and as whom it runs. Both runtimes build the same walls."""
 
-It gets process ids, mounts and a host name of its own, and runs as a user who owns nothing and can
-gain nothing. It prints the supervisor's process id. Only the standard library may be imported.
-"""
-
-import ctypes
 import json
 import os
-import signal
-import socket
+import shutil
+import subprocess
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-_NEW_MOUNTS, _NEW_NAME, _NEW_IPC, _NEW_PIDS = 0x20000, 0x4000000, 0x8000000, 0x20000000
-_READ_ONLY, _NO_SUID, _NO_DEVICES, _REMOUNT = 0x1, 0x2, 0x4, 0x20
-_BIND, _RECURSIVE, _PRIVATE = 0x1000, 0x4000, 0x40000
-_NO_NEW_PRIVILEGES = 38
-_DEVICES = ("null", "zero", "full", "random", "urandom")
-_libc = ctypes.CDLL(None, use_errno=True)
+from testbed.agent import namespaces
+from testbed.agent.apps import sandbox_init
+from testbed.agent.ownership import detach
+from testbed.agent.site import Site
+from testbed.errors import TestbedError
+from testbed.files.app import App
+from testbed.plan import Node
+from testbed.roles.app import FOLDER
+from testbed.roles.functions import FUNCTIONS
 
+NOBODY = 65534
+FILES = "/testbed/files"
+"""The working directory, with the files from beside the scenario."""
+_SUPERVISOR = ("/bin/sh", "/testbed/supervise.sh")
+_SYSTEM = ("/bin", "/sbin", "/lib", "/lib32", "/lib64", "/usr", "/opt", "/nix", "/etc")
+_SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+_SCRATCH = ("/tmp", "/run")
+_NEVER_SHOWN = {"/", "/dev", "/proc", "/sys", "/var", "/home", "/root", *_SCRATCH}
+# Enough for an image's start-up script to hand its files to a user, and to become that user.
+_OF_ROOT = ("CHOWN", "DAC_OVERRIDE", "FOWNER", "KILL", "SETGID", "SETUID")
 
-def _check(result: int, what: str) -> None:
-    if result != 0:
-        raise OSError(f"cannot {what}: {os.strerror(ctypes.get_errno())}")
-
-
-def _mount(source: str, target: Path, kind: str, flags: int, options: str = "") -> None:
-    words = map(os.fsencode, (source, str(target), kind))
-    _check(_libc.mount(*words, ctypes.c_ulong(flags), options.encode()), f"mount {source}")
-
-
-def _bind(source: str, target: Path, writable: bool) -> None:
-    if not target.exists():
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.mkdir() if Path(source).is_dir() else target.touch()
-    _mount(source, target, "", _BIND | _RECURSIVE)
-    if not writable:
-        _mount(source, target, "", _BIND | _REMOUNT | _READ_ONLY | _NO_SUID | _NO_DEVICES)
-
-
-def _build_root(root: Path, settings: dict[str, Any]) -> None:
-    _mount("none", Path("/"), "", _RECURSIVE | _PRIVATE)
-    _mount("tmpfs", root, "tmpfs", _NO_SUID, "mode=755")
-    for folder in ("/dev/shm", *settings["scratch"]):
-        (target := root / folder.lstrip("/")).mkdir(parents=True)
-        _mount("tmpfs", target, "tmpfs", _NO_SUID | _NO_DEVICES, "mode=1777")
-    for source, path, writable in settings["mounts"]:
-        _bind(source, root / path.lstrip("/"), writable)
-    for name in _DEVICES:
-        _bind(f"/dev/{name}", root / "dev" / name, writable=True)
-    (root / "dev/fd").symlink_to("/proc/self/fd")
-    for number, name in enumerate(("stdin", "stdout", "stderr")):
-        (root / "dev" / name).symlink_to(f"/proc/self/fd/{number}")
-    (root / "proc").mkdir()
-    _mount("proc", root / "proc", "proc", _NO_SUID | _NO_DEVICES)
+# Docker gives no capability to a user other than root. So a function that reads frames starts as
+# root, and this makes it nobody, with that one capability, before anything of the scenario runs.
+_TO_READ_FRAMES = ("NET_RAW", "SETGID", "SETUID")
+_AS_READER = (
+    *("setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups"),
+    *("--inh-caps=+net_raw", "--ambient-caps=+net_raw"),
+)
 
 
-def _become_supervisor(settings: dict[str, Any]) -> None:
-    os.umask(0o022)
-    _check(_libc.unshare(_NEW_MOUNTS | _NEW_NAME | _NEW_IPC), "make namespaces")
-    socket.sethostname(settings["name"][:63])
-    _build_root(Path(settings["root"]), settings)
-    os.chroot(settings["root"])
-    os.chdir(settings["folder"])
-    os.setgroups([])
-    os.setgid(settings["user"])
-    os.setuid(settings["user"])
-    _check(_libc.prctl(_NO_NEW_PRIVILEGES, *map(ctypes.c_ulong, (1, 0, 0, 0))), "give up setuid")
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    for stream in (1, 2):  # the caller reads them to their end
-        os.dup2(nowhere, stream)
-    os.execv(settings["command"][0], settings["command"])
+class Mount(NamedTuple):
+    source: str
+    """A relative one is in the lab's folder."""
+    target: str
+    writable: bool = False
 
 
-def main() -> None:
-    for number in (signal.SIGPIPE, signal.SIGXFSZ):  # Python ignores these, and exec keeps that
-        signal.signal(number, signal.SIG_DFL)
-    try:
-        _check(_libc.unshare(_NEW_PIDS), "make a namespace of process ids")
-        if pid := os.fork():
-            print(pid)
-        else:
-            _become_supervisor(json.loads(sys.argv[1]))
-    except OSError as error:
-        sys.exit(str(error))
+def _reads_frames(node: Node) -> bool:
+    return node.is_function and FUNCTIONS[node.role].reads_frames
 
 
-if __name__ == "__main__":
-    main()
+def _supervisor(node: Node) -> list[str]:
+    if not _reads_frames(node):
+        return list(_SUPERVISOR)
+    # Root runs this one, so it is not looked for on the user's PATH.
+    program = shutil.which(_AS_READER[0], path=_SYSTEM_PATH) or _AS_READER[0]
+    return [program, *_AS_READER[1:], *_SUPERVISOR]
+
+
+def _search_path() -> list[str]:
+    written = f"{Path(sys.executable).parent}:{os.environ.get('PATH', '')}:{_SYSTEM_PATH}"
+    return [folder for folder in dict.fromkeys(written.split(":")) if folder.startswith("/")]
+
+
+def _programs() -> list[Mount]:
+    """The outermost of the folders that hold this machine's programs and libraries."""
+    libraries = os.environ.get("LD_LIBRARY_PATH", "").split(":")
+    link, python = Path(sys.executable), [sys.prefix, sys.base_prefix]
+    while link.is_symlink():  # those to uv's Pythons lead through other folders
+        link = link.parent / link.readlink()
+        python.append(str(link.parent))
+    folders = {
+        Path(os.path.normpath(name))
+        for name in (*_SYSTEM, *_search_path(), *libraries, *python)
+        if name.startswith("/") and os.path.isdir(name)  # noqa: PTH112 - False where forbidden
+    } - set(map(Path, _NEVER_SHOWN))
+    return [Mount(str(f), str(f)) for f in sorted(folders) if folders.isdisjoint(f.parents)]
+
+
+def _mounts(node: Node, app: App) -> list[Mount]:
+    own = f"./{FOLDER}/{node.name}"
+    return [
+        *([] if app.image else _programs()),
+        Mount(f"{own}/supervise.sh", _SUPERVISOR[1]),
+        Mount(f"{own}/command", "/testbed/command"),
+        Mount(f"{own}/hosts", "/etc/hosts"),
+        Mount(f"{own}/files", FILES, writable=True),
+        Mount(f"./logs/{node.name}.log", "/testbed/log", writable=True),
+        Mount(f"./control/{node.name}", "/testbed/control", writable=True),
+    ]
+
+
+def _environment() -> dict[str, str]:
+    """Of a command of the machine. The last two undo what the base image sets."""
+    return {
+        "PATH": ":".join(_search_path()),
+        "HOME": FILES,
+        "PYTHONUNBUFFERED": "1",
+        "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH", ""),
+        "PYTHONHOME": "",
+    }
+
+
+def compose_service(node: Node, app: App, base: str, marks: Mapping[str, str]) -> dict[str, Any]:
+    """Its entry in the Compose file, less its name and labels. `marks` join its environment."""
+    volumes = [
+        {"type": "bind", "source": source, "target": target, "read_only": not writable}
+        for source, target, writable in _mounts(node, app)
+    ]
+    capabilities = _TO_READ_FRAMES if _reads_frames(node) else _OF_ROOT * (app.user == "root")
+    return {
+        "image": app.image or base,
+        "pull_policy": "never",
+        "hostname": node.name[:63],
+        "entrypoint": _supervisor(node),
+        "command": [node.name],
+        "user": "0" if capabilities else f"{NOBODY}:{NOBODY}",
+        **({"working_dir": FILES} if app.command or app.is_echo else {}),
+        "volumes": volumes,
+        "tmpfs": [f"{folder}:exec,mode=1777" for folder in ([] if app.image else _SCRATCH)],
+        "network_mode": "none",
+        "stop_signal": "SIGKILL",
+        "init": False,
+        "healthcheck": {"disable": True},
+        "cap_drop": ["ALL"],
+        "cap_add": list(capabilities),
+        "security_opt": ["no-new-privileges:true"],
+        "environment": {**({} if app.image else _environment()), **marks},
+    }
+
+
+def start_sandbox(site: Site, node: Node, app: App, marks: Mapping[str, str]) -> int:
+    """Start its supervisor in an empty network namespace, and return its process id."""
+    root = site.folder / FOLDER / node.name / "root"
+    root.mkdir(exist_ok=True)
+    settings = {
+        "name": node.name,
+        "root": str(root),
+        "mounts": _mounts(node, app),
+        "scratch": _SCRATCH,
+        "folder": FILES,
+        "user": 0 if _reads_frames(node) else NOBODY,
+        "command": [*_supervisor(node), node.name],
+    }
+    with namespaces.inside_new():
+        starter = detach(
+            [sys.executable, "-I", "-S", sandbox_init.__file__, json.dumps(settings)],
+            cwd=site.folder,
+            env={**_environment(), **marks},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    pid, trouble = starter.communicate()
+    if trouble:
+        raise TestbedError(f"node {node.name} did not start: {trouble.strip()}", node=node.name)
+    return int(pid)

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from testbed.agent.faults import netlink
 from testbed.agent.faults.claims import Claims
 from testbed.agent.faults.netlink import Channel
-from testbed.agent.process import Process
+from testbed.agent.program import NodeProgram
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Node
@@ -67,16 +67,16 @@ class Effects:
         self.is_abandoned = False
         """Once no controller is left to restart programs in the right order."""
         self._channels: dict[tuple[str, int], Channel] = {}
-        self._processes: dict[str, Process] = {}
+        self._processes: dict[str, NodeProgram] = {}
 
     def channel(self, node: str, family: int = socket.NETLINK_ROUTE) -> Channel:
         if (node, family) not in self._channels:
             self._channels[node, family] = Channel(self.site, node, family)
         return self._channels[node, family]
 
-    def process(self, node: Node) -> Process:
+    def process(self, node: Node) -> NodeProgram:
         if node.name not in self._processes:
-            self._processes[node.name] = Process(self.site, node)
+            self._processes[node.name] = NodeProgram(self.site, node)
         return self._processes[node.name]
 
     def find_programs(self) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from testbed.agent.faults import detours, gates, kinds
+from testbed.agent.faults import cable_rules, detours, kinds
 from testbed.agent.faults.effects import RETRY_S, Effect, Effects, Hit, settle
 from testbed.agent.faults.kinds.forwarding import blackhole
 from testbed.agent.network.buffers import widen_buffers
@@ -134,7 +134,7 @@ def clear_played(effects: Effects, nodes: Iterable[Node]) -> None:
     for node in nodes:
         if not effects.site.supervisor(node.name):
             continue
-        gates.remove(effects.site, node, lambda number: number in detours.PLAYED_NUMBERS)
+        cable_rules.remove(effects.site, node, lambda number: number in detours.PLAYED_NUMBERS)
         if node.role == "upf":
             blackhole(effects, node, standing=False).switch(False)
             for number in detours.numbers_in(effects, node):

@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.agent.apps.gate import keep
-from testbed.agent.apps.tree import descendants
+from testbed.agent.process_tree import descendants
 
 _SWITCHES = ("/proc/sys/net/ipv6/conf/all/forwarding", "/proc/sys/net/ipv4/ip_forward")
 _NETLINK_NETFILTER = 12
 _FORGET_CONNECTIONS = struct.pack("IHHII4x", 20, 0x0102, 0x5, 0, 0)  # IPCTNL_MSG_CT_DELETE, acked
 
 
-class Settings(NamedTuple):
+class FunctionGateSettings(NamedTuple):
     supervisor: int
     log: str
     ready: str
@@ -31,7 +31,7 @@ class Settings(NamedTuple):
 
 
 class _Gate:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: FunctionGateSettings) -> None:
         self._settings = settings
         self._run: list[int] = []
 
@@ -65,7 +65,7 @@ def _forget_connections() -> None:
 
 
 def main() -> None:
-    settings = Settings(*json.loads(sys.argv[1]))
+    settings = FunctionGateSettings(*json.loads(sys.argv[1]))
     gate = _Gate(settings)
     keep(settings.supervisor, gate.is_ready, gate.switch, gate.say)
 

@@ -1,7 +1,7 @@
 """What a function's node needs once its runtime has created it."""
 
 from testbed.agent.apps.nodes import detach_gate
-from testbed.agent.apps.walls import NOBODY
+from testbed.agent.apps.sandbox import NOBODY
 from testbed.agent.functions import gate
 from testbed.agent.site import Site
 from testbed.plan import Node
@@ -11,7 +11,7 @@ from testbed.roles.functions.base import READY
 
 def start_gate(site: Site, node: Node) -> None:
     if (role := FUNCTIONS[node.role]).ready == READY:
-        settings = gate.Settings(
+        settings = gate.FunctionGateSettings(
             supervisor=site.supervisor(node.name) or 0,
             log=str(site.log(node.name)),
             ready=READY,

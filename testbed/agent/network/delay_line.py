@@ -15,7 +15,7 @@ from typing import Any
 
 from testbed.agent import namespaces
 from testbed.agent.network.wiring import index, open_tun
-from testbed.agent.processes import detach
+from testbed.agent.ownership import detach
 from testbed.agent.site import Site, find_tool
 from testbed.errors import TestbedError
 

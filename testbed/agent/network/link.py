@@ -24,7 +24,7 @@ from pydantic import BaseModel
 from testbed.agent.network.wiring import index, set_sysctl
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
-from testbed.agent.watcher.wire import PORT as WATCH_PORT
+from testbed.agent.watcher.messages import PORT as WATCH_PORT
 from testbed.plan import Path, Service
 
 VXLAN_PORT = 4789

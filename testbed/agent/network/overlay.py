@@ -15,7 +15,7 @@ from pydantic import BaseModel
 
 from testbed.agent.network import relay
 from testbed.agent.network.wiring import index, open_tun
-from testbed.agent.processes import LAB_VARIABLE, NODE_VARIABLE, detach
+from testbed.agent.ownership import LAB_VARIABLE, NODE_VARIABLE, detach
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Plan

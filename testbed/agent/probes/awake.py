@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from testbed.agent.idle_group import IdleGroup
-from testbed.agent.processes import detach
+from testbed.agent.ownership import detach
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 

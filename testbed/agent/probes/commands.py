@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 from pydantic import BaseModel
 
-from testbed.agent.processes import detach
+from testbed.agent.ownership import detach
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.errors import TestbedError

@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from testbed.agent import processes
-from testbed.agent.apps.walls import compose_service
+from testbed.agent import ownership
+from testbed.agent.apps.sandbox import compose_service
 from testbed.agent.idle_group import IdleGroup
-from testbed.agent.occupants import end_occupants
 from testbed.agent.runtimes.base import NodeToRun
 from testbed.agent.runtimes.engine import compose_command, engine, engine_address, remove_container
 from testbed.agent.site import Site
+from testbed.agent.teardown import kill_nodes
 from testbed.errors import TestbedError
 from testbed.plan import Node, Plan
 from testbed.plan.platform import Setup
@@ -33,8 +33,8 @@ def _project(token: str) -> str:
 
 
 def _app(plan: Plan, node: Node, setup: Setup, token: str) -> dict[str, Any]:
-    marks = dict.fromkeys(processes.PROXY_VARIABLES, "")
-    marks |= {processes.LAB_VARIABLE: token, processes.NODE_VARIABLE: node.name}
+    marks = dict.fromkeys(ownership.PROXY_VARIABLES, "")
+    marks |= {ownership.LAB_VARIABLE: token, ownership.NODE_VARIABLE: node.name}
     return compose_service(node, plan.app_of(node), setup.images.get("base", ""), marks) | {
         "container_name": f"{_project(token)}-{node.name}",
         "labels": {LAB_LABEL: token, NODE_LABEL: node.name},
@@ -53,9 +53,9 @@ class ComposeRuntime:
             images=setup.images,
             project=_project(token),
             token=token,
-            token_variable=processes.LAB_VARIABLE,
-            node_variable=processes.NODE_VARIABLE,
-            proxy_variables=processes.PROXY_VARIABLES,
+            token_variable=ownership.LAB_VARIABLE,
+            node_variable=ownership.NODE_VARIABLE,
+            proxy_variables=ownership.PROXY_VARIABLES,
             lab_label=LAB_LABEL,
             node_label=NODE_LABEL,
         )
@@ -77,7 +77,7 @@ class ComposeRuntime:
         with _creating(site):
             if site.stopping.is_set():  # our command was killed, and we would kill the next one's
                 raise TestbedError("stopped while waiting for Compose")
-            end_occupants(site, nodes)
+            kill_nodes(site, nodes)
         with engine() as client, ThreadPoolExecutor(_REMOVALS_AT_ONCE) as pool:
             found = _containers(client, site.token)
             chosen = [c for c in found if nodes is None or c["Labels"][NODE_LABEL] in nodes]

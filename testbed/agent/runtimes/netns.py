@@ -10,11 +10,11 @@ import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from testbed.agent import namespaces, processes
-from testbed.agent.apps.walls import start_sandbox
-from testbed.agent.occupants import end_occupants
+from testbed.agent import namespaces, ownership
+from testbed.agent.apps.sandbox import start_sandbox
 from testbed.agent.runtimes.base import SUPERVISOR, NodeToRun
 from testbed.agent.site import Site
+from testbed.agent.teardown import kill_nodes
 from testbed.plan import Plan
 from testbed.plan.platform import Setup
 
@@ -29,19 +29,19 @@ class NetnsRuntime:
         # Little of the caller's environment: a proxy setting would divert the core's HTTP/2.
         environment = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) & os.environ.keys()}
         environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ.get('PATH', os.defpath)}"
-        environment[processes.LAB_VARIABLE] = site.token
+        environment[ownership.LAB_VARIABLE] = site.token
         pids = {}
         for node, program in nodes:
             if node.is_walled:
-                marks = {processes.LAB_VARIABLE: site.token, processes.NODE_VARIABLE: node.name}
+                marks = {ownership.LAB_VARIABLE: site.token, ownership.NODE_VARIABLE: node.name}
                 pids[node.name] = start_sandbox(site, node, site.plan.app_of(node), marks)
                 continue
             own = program.environment if program else {}
             with site.inside(node.shares) if node.shares else namespaces.inside_new():
-                supervisor = processes.detach(
+                supervisor = ownership.detach(
                     ["/bin/sh", SUPERVISOR, node.name, *(program.command if program else ())],
                     cwd=site.folder,
-                    env={**environment, **own, processes.NODE_VARIABLE: node.name},
+                    env={**environment, **own, ownership.NODE_VARIABLE: node.name},
                 )
             pids[node.name] = supervisor.pid
             if any(other.shares == node.name for other, _ in nodes):
@@ -50,10 +50,10 @@ class NetnsRuntime:
         return pids
 
     def remove(self, site: Site, nodes: Collection[str] | None = None) -> None:
-        end_occupants(site, nodes)
+        kill_nodes(site, nodes)
 
 
 def _await_environment(process: "subprocess.Popen[bytes]", token: str) -> None:
     """The kernel shows the token of a new process only a moment after it has started."""
-    while process.poll() is None and not processes.belongs(process.pid, token):
+    while process.poll() is None and not ownership.belongs(process.pid, token):
         time.sleep(0.001)

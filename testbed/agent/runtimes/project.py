@@ -8,13 +8,13 @@ from testbed.agent import log_cap
 from testbed.agent.apps import nodes as apps
 from testbed.agent.functions import nodes as functions
 from testbed.agent.nodes import CREATED, await_ready
-from testbed.agent.occupants import note_namespaces
-from testbed.agent.processes import detach
+from testbed.agent.ownership import detach
 from testbed.agent.protocol import operation
 from testbed.agent.runtimes.base import SUPERVISOR, NodeToRun, Runtime
 from testbed.agent.runtimes.compose import LOCK_FILE, ComposeRuntime
 from testbed.agent.runtimes.netns import NetnsRuntime
 from testbed.agent.site import PLAN_FILE, Site
+from testbed.agent.teardown import note_namespaces
 from testbed.assets import asset_folder
 from testbed.errors import TestbedError
 from testbed.plan import Plan

@@ -91,7 +91,7 @@ class Watcher:
         if (listener := self._listeners.get(node)) is None:
             listener = self._listeners[node] = Listener()
             self._on(listener.socket, listener.read)
-        far_end = Follower(listener.kernel, settings)
+        far_end = Follower(listener.fdb, settings)
         self._ends[node, service] = listener.ends[service] = far_end
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from testbed.agent.processes import detach
+from testbed.agent.ownership import detach
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Service

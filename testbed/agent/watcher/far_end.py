@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from testbed.agent.watcher import wire
-from testbed.agent.watcher.kernel import Kernel
+from testbed.agent.watcher import messages
+from testbed.agent.watcher.fdb import Fdb
 
 
 class Follower:
     """Sends over the path that the UE names."""
 
-    def __init__(self, kernel: Kernel, settings: Mapping[str, Any]) -> None:
-        self._kernel, self._tunnel = kernel, socket.if_nametoindex(settings["tunnel"])
+    def __init__(self, fdb: Fdb, settings: Mapping[str, Any]) -> None:
+        self._fdb, self._tunnel = fdb, socket.if_nametoindex(settings["tunnel"])
         self._active: str | None = settings["active"]
 
     def configure(self, settings: Mapping[str, Any]) -> None:
@@ -29,7 +29,7 @@ class Follower:
         return True
 
     def _use(self, address: str | None) -> None:
-        self._kernel.send_over(self._tunnel, address, self._known)
+        self._fdb.send_over(self._tunnel, address, self._known)
         self._active = address
 
     def report(self) -> dict[str, Any]:
@@ -41,14 +41,14 @@ class Listener:
 
     def __init__(self) -> None:
         self.socket = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-        self.socket.bind(("0.0.0.0", wire.PORT))
-        self.kernel = Kernel()
+        self.socket.bind(("0.0.0.0", messages.PORT))
+        self.fdb = Fdb()
         self.ends: dict[int, Follower] = {}
         self._newest_ns: dict[int, int] = {}
 
     def read(self) -> None:
-        for packet, sender in wire.waiting(self.socket, wire.NOTICE.size):
-            service, sent_ns, address = wire.NOTICE.unpack(packet)
+        for packet, sender in messages.waiting(self.socket, messages.NOTICE.size):
+            service, sent_ns, address = messages.NOTICE.unpack(packet)
             # A slow path, or a UPF that thaws, brings notices that no longer hold.
             if service in self.ends and sent_ns >= self._newest_ns.get(service, 0):
                 with suppress(OSError):  # the UE repeats a notice that is not answered

@@ -44,7 +44,7 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")] = False,
 ) -> None:
     """Compare placement algorithms, yours too, on the same problems."""
-    from placement.comparison.runs import Run
+    from placement.comparison.runs import ComparisonRun
     from placement.comparison.summary import summarise, tabulate
     from placement.paper.simulation import seeds_from
     from testbed.cli import comparison
@@ -64,7 +64,9 @@ def command(
     if out:
         claim_folder(out, overwrite=force)
     seeds = seeds_from(seed, runs)
-    planned = [Run(w, name, s, time_limit) for w in workloads for s in seeds for name in names]
+    planned = [
+        ComparisonRun(w, name, s, time_limit) for w in workloads for s in seeds for name in names
+    ]
     outcomes = comparison.compare(planned, jobs)
     table = tabulate(outcomes, [each.name for each in workloads], names)
     if not table.empty:

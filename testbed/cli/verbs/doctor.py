@@ -30,7 +30,7 @@ def command(
     from testbed.deploy.choice import Choice
     from testbed.deploy.images.sources import is_offline
     from testbed.doctor.labs import check_labs
-    from testbed.doctor.survey import survey, usable
+    from testbed.doctor.machine import survey, usable
     from testbed.files.scenario import load_scenario
     from testbed.terminal import columns, say
 

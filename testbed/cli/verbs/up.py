@@ -25,7 +25,7 @@ def command(
 
     It returns once a packet has crossed every path. The lab runs until `testbed down`.
     """
-    from testbed.remote.early import start_early
+    from testbed.remote.prestart import start_early
 
     start_early()
     from testbed.assets import asset_folder

@@ -15,7 +15,7 @@ FOLDER = "apps"
 _ECHO = "echo.py"
 
 
-class App(Role):
+class AppRole(Role):
     # It binds the service's address, which exists once the first programs have been started.
     name, group, after, memory_mb = "app", "mec", ("gnb",), 30
 
@@ -32,7 +32,7 @@ class App(Role):
             own = {file.path: file.content for file in app.carried}
             if app.is_echo:
                 own[_ECHO] = Path(__file__).with_name(_ECHO).read_bytes()
-            files |= walled_files(node, self.program(plan, setup, node).command, own)
+            files |= sandbox_files(node, self.program(plan, setup, node).command, own)
         return files
 
 
@@ -51,7 +51,7 @@ def filled(words: tuple[str, ...], plan: Plan, node: Node, **more: str) -> tuple
     )
 
 
-def walled_files(node: Node, command: tuple[str, ...], own: dict[str, bytes]) -> dict[str, bytes]:
+def sandbox_files(node: Node, command: tuple[str, ...], own: dict[str, bytes]) -> dict[str, bytes]:
     """By their paths in the lab's folder. `own` are those in the program's working directory."""
     files = {f"files/{path}": content for path, content in own.items()}
     files["supervise.sh"] = (asset_folder("compose") / "supervise-app.sh").read_bytes()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from testbed.plan import Node, Plan
 from testbed.plan.platform import Setup
-from testbed.roles.app import walled_files
+from testbed.roles.app import sandbox_files
 from testbed.roles.role import Program, Readiness, Role
 
 UE_SIDE, APP_SIDE = "ue-side", "app-side"
@@ -65,5 +65,5 @@ class FunctionRole(Role):
         for node in plan.with_role(self.name):
             own = {file.path: file.content for file in plan.function_of(node).carried}
             own |= {name: text.encode() for name, text in self.config(plan, node).items()}
-            files |= walled_files(node, self.command(plan, node), own)
+            files |= sandbox_files(node, self.command(plan, node), own)
         return files

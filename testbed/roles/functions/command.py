@@ -5,7 +5,7 @@ from testbed.roles.app import filled
 from testbed.roles.functions.base import APP_SIDE, UE_SIDE, FunctionRole
 
 
-class Command(FunctionRole):
+class OwnFunction(FunctionRole):
     name, memory_mb = "function", 40
 
     def command(self, plan: Plan, node: Node) -> tuple[str, ...]:

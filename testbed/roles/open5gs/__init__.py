@@ -10,8 +10,8 @@ from testbed.roles.stack import Diagnosis, Logs, Software, Stack
 # A function that misses its peer retries only after 11 s, so the order sets the start-up time. The
 # first two come first so that they start while the database still loads.
 _ROLES = (
-    upf.Upf("upf"),
-    gnb.Gnb("gnb"),
+    upf.Open5gsUpf("upf"),
+    gnb.UeransimGnb("gnb"),
     nrf.Nrf("nrf"),
     amf.Amf("amf"),
     smf.Smf("smf"),
@@ -21,7 +21,7 @@ _ROLES = (
     db.DatabaseReader("pcf"),
     Daemon("bsf"),
     db.Database(),
-    ue.Ue("ue"),
+    ue.UeransimUe("ue"),
 )
 
 

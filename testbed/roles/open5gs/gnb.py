@@ -6,7 +6,7 @@ from testbed.roles.open5gs.slices import for_ran
 from testbed.roles.role import Readiness
 
 
-class Gnb(Daemon):
+class UeransimGnb(Daemon):
     group, after, image, speaks_n2 = "ran", ("amf", "smf"), "ueransim", True
     flags = ("-l",)  # keeps it from writing to /tmp
     ready = Readiness(

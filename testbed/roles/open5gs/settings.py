@@ -1,6 +1,6 @@
 """Which keys of each program's file a scenario may override, and why not the others."""
 
-from testbed.roles.overrides import Settings
+from testbed.roles.overrides import ConfigKeys
 
 _ADDRESSES = "the lab cables and routes its nodes by these addresses"
 _PLMN = "every node must have the same PLMN. Set the scenario's `network.mcc` and `network.mnc`"
@@ -31,8 +31,8 @@ _LEVELS = ("info", "debug", "trace"), "the lab reads the log to tell when the pr
 _SBI = {"sbi": _ADDRESSES} | dict.fromkeys(("default", "nrf", "scp", "service_name"), _DIRECT)
 
 
-def _open5gs(role: str, fixed: dict[str, str], *free: str) -> Settings:
-    return Settings(
+def _open5gs(role: str, fixed: dict[str, str], *free: str) -> ConfigKeys:
+    return ConfigKeys(
         _SHARED | {f"{role}.{key}": why for key, why in fixed.items()},
         (
             *_SHARED_FREE,
@@ -43,9 +43,9 @@ def _open5gs(role: str, fixed: dict[str, str], *free: str) -> Settings:
     )
 
 
-def _ueransim(reasons: dict[str, str], free: str) -> Settings:
+def _ueransim(reasons: dict[str, str], free: str) -> ConfigKeys:
     fixed = {key: why for why, keys in reasons.items() for key in keys.split()}
-    return Settings(fixed, tuple(free.split()))
+    return ConfigKeys(fixed, tuple(free.split()))
 
 
 _USER_PLANE = {"pfcp": _ADDRESSES, "gtpu": _ADDRESSES, "session": _SESSIONS}

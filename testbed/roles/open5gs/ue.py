@@ -18,7 +18,7 @@ _GAVE_UP = (
 )
 
 
-class Ue(Daemon):
+class UeransimUe(Daemon):
     group, image, needs_tun, memory_mb = "ran", "ueransim", True, 3
     after = ("amf", "smf", "ausf", "udm", "udr", "pcf", "bsf", "upf", "gnb")
     flags = ("-l", "-r")  # keep it from writing to /tmp and to /etc/iproute2/rt_tables

@@ -5,7 +5,7 @@ from testbed.roles.open5gs.daemon import Daemon
 from testbed.roles.role import Readiness
 
 
-class Upf(Daemon):
+class Open5gsUpf(Daemon):
     group, after, needs_tun, memory_mb = "mec", ("amf", "smf"), True, 7
     ready = Readiness(pattern="PFCP associated")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from testbed.agent.faults import detours, gates
+from testbed.agent.faults import cable_rules, detours
 from testbed.agent.faults.effects import Effect, Effects, Hit
 from testbed.agent.network import delay_line
 from testbed.agent.site import Site
@@ -26,7 +26,7 @@ def _add_lines(site: Site, hits: Sequence[Hit]) -> list[str]:
     return [line.outlet for line in lines]
 
 
-def _delay_cable(site: Site, ends: Sequence[gates.End]) -> None:
+def _delay_cable(site: Site, ends: Sequence[cable_rules.CableEnd]) -> None:
     """Each end delays what it sends. The mark takes a packet past the lines that it has seen."""
     lines = [
         delay_line.Line(
@@ -44,18 +44,18 @@ def _delay_cable(site: Site, ends: Sequence[gates.End]) -> None:
         chains = f"""
             chain leave {{
                 type filter hook egress device "{end.device}" priority {end.hit.number}
-                {gates.IS_OPEN} meta mark != {mark}-{last} fwd to "{line.device}"
+                {cable_rules.IS_OPEN} meta mark != {mark}-{last} fwd to "{line.device}"
             }}
             chain go_on {{
                 type filter hook ingress device "{line.outlet}" priority 0
                 meta mark set {mark} fwd to "{end.device}"
             }}"""
         try:
-            gates.load(site, end, chains)
+            cable_rules.load(site, end, chains)
         except TestbedError as error:
             needs = "a delay on a cable needs Linux 5.16 and nftables 1.0.1, or later"
             raise TestbedError(f"{needs}. Without them, delay a UPF. {error}") from error
 
 
 def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
-    return gates.prepare(effects, hits, _delay_cable, _add_lines)
+    return cable_rules.prepare(effects, hits, _delay_cable, _add_lines)

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Sequence
 
-from testbed.agent.faults import detours, gates
+from testbed.agent.faults import cable_rules, detours
 from testbed.agent.faults.effects import Effect, Effects, Hit
 from testbed.agent.network.delay_line import add_loop
 from testbed.agent.site import Site
@@ -74,12 +74,14 @@ def _drops(impairment: Impairment, directions: Sequence[str]) -> list[str]:
     return rules
 
 
-def _lose_on_cable(site: Site, ends: Sequence[gates.End]) -> None:
+def _lose_on_cable(site: Site, ends: Sequence[cable_rules.CableEnd]) -> None:
     """Each end drops from what arrives, ahead of the rules that shape the hosts' links."""
     for end in ends:
-        rules = "".join(f"{gates.IS_OPEN} {rule}\n" for rule in _drops(end.hit.impairment, [""]))
+        rules = "".join(
+            f"{cable_rules.IS_OPEN} {rule}\n" for rule in _drops(end.hit.impairment, [""])
+        )
         hook = f'type filter hook ingress device "{end.device}" priority -10'
-        gates.load(site, end, f"chain lose {{\n{hook}\n{rules}}}")
+        cable_rules.load(site, end, f"chain lose {{\n{hook}\n{rules}}}")
 
 
 def _add_loops(site: Site, hits: Sequence[Hit]) -> list[str]:
@@ -93,4 +95,4 @@ def _add_loops(site: Site, hits: Sequence[Hit]) -> list[str]:
 
 
 def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
-    return gates.prepare(effects, hits, _lose_on_cable, _add_loops)
+    return cable_rules.prepare(effects, hits, _lose_on_cable, _add_loops)

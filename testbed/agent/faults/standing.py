@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from testbed.agent.faults import detours, gates, kinds
+from testbed.agent.faults import cable_rules, detours, kinds
 from testbed.agent.faults.effects import Effects, Hit, settle
 from testbed.agent.faults.playback import clear_played
 from testbed.agent.protocol import operation
@@ -45,6 +45,6 @@ def _remove_all_but(effects: Effects, node: Node, kept: set[int]) -> None:
     def is_over(number: int) -> bool:
         return number in detours.STANDING_NUMBERS and number not in kept
 
-    gates.remove(effects.site, node, is_over)
+    cable_rules.remove(effects.site, node, is_over)
     for number in filter(is_over, detours.numbers_in(effects, node)):
         detours.remove(effects, node, number)

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from placement.student import factor_95
+from placement.intervals import factor_95
 
 # By degrees of freedom, as any table of the distribution has them.
 TABLE = {1: 12.7062, 2: 4.3027, 3: 3.1824, 4: 2.7764, 9: 2.2622, 30: 2.0423, 1000: 1.9623}

@@ -9,7 +9,7 @@ import os
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
 
-from testbed.agent import namespaces, processes
+from testbed.agent import namespaces, ownership
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 
@@ -26,7 +26,7 @@ def note_namespaces(site: Site, nodes: Collection[str]) -> None:
     site.write(_FILE, json.dumps(noted).encode())
 
 
-def end_occupants(site: Site, nodes: Collection[str] | None = None) -> None:
+def kill_nodes(site: Site, nodes: Collection[str] | None = None) -> None:
     """Kill all that runs in these nodes, or in any. A shared namespace goes with its owner."""
     noted = {node: note for node, note in _noted(site).items() if nodes is None or node in nodes}
     with ExitStack() as opened:
@@ -36,7 +36,7 @@ def end_occupants(site: Site, nodes: Collection[str] | None = None) -> None:
                 if not node.shares and (nodes is None or node.name in nodes):
                     with suppress(TestbedError, OSError):
                         held.append(site.namespace(node.name))
-        processes.end_all(site.token, nodes, held)
+        ownership.end_all(site.token, nodes, held)
 
 
 def _noted(site: Site) -> dict[str, tuple[int, str | None]]:
@@ -47,8 +47,8 @@ def _noted(site: Site) -> dict[str, tuple[int, str | None]]:
 
 
 def _by_identity(wanted: dict[int, str | None], opened: ExitStack) -> Iterator[int]:
-    for pid in processes.all_pids():
-        if (inode := processes.namespace_of(pid)) and wanted.get(inode):
+    for pid in ownership.all_pids():
+        if (inode := ownership.namespace_of(pid)) and wanted.get(inode):
             with suppress(OSError):
                 held = os.open(f"/proc/{pid}/ns/net", os.O_RDONLY)
                 opened.callback(os.close, held)

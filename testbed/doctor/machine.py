@@ -14,7 +14,7 @@ from testbed.agent.checks.inotify import try_inotify
 from testbed.agent.checks.kernel import try_kernel
 from testbed.agent.checks.memory import check_memory, free_mb
 from testbed.agent.checks.self_test import try_stack
-from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.ownership import LAB_VARIABLE
 from testbed.deploy.choice import Choice
 from testbed.deploy.docker_checks import PackedImage, check_containers, check_cpu
 from testbed.deploy.subnets import check_subnets, taken_subnets

@@ -16,7 +16,7 @@ class Solution:
     finished: bool
 
 
-class Program:
+class LinearProgram:
     """Maximises the total gain of variables that run from 0 to 1."""
 
     def __init__(self) -> None:

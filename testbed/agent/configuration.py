@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from testbed.agent.nodes import await_ready
-from testbed.agent.process import Process
+from testbed.agent.program import NodeProgram
 from testbed.agent.protocol import operation
 from testbed.agent.restarts import hang_up_dead_peers, has_logged
 from testbed.agent.site import Site
@@ -33,7 +33,7 @@ def reconfigure(site: Site, setup: Setup, names: list[str]) -> None:
         if path.rpartition(".")[0] in configs:
             site.write(path, content)
     for name in names:
-        with closing(Process(site, site.plan.node(name))) as process:
+        with closing(NodeProgram(site, site.plan.node(name))) as process:
             process.restart()
 
 
@@ -51,7 +51,7 @@ def renew_stuck(site: Site, setup: Setup) -> list[str]:
     for node in site.nodes:
         role = STACKS[setup.stack].roles.get(node.role)
         if role and role.stuck and site.program(node.name) and has_logged(site, node, role.stuck):
-            with closing(Process(site, node)) as process:
+            with closing(NodeProgram(site, node)) as process:
                 process.restart()
             await_ready(site, {node.name: role.program(plan, setup, node).ready}, _TIMEOUT_S)
             hang_up_dead_peers(site, setup)

@@ -7,7 +7,7 @@ from placement.own.source import Source
 
 
 @dataclass(frozen=True)
-class Question:
+class Invocation:
     source: Source
     problem: Problem
     seed: int

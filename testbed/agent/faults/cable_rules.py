@@ -21,7 +21,7 @@ IS_OPEN = "meta protocol @gate"
 _IPV4 = b"\x08\x00"
 
 
-class End(NamedTuple):
+class CableEnd(NamedTuple):
     node: str
     device: str
     name: str
@@ -29,8 +29,8 @@ class End(NamedTuple):
     hit: Hit
 
 
-class _Gate:
-    def __init__(self, effects: Effects, ends: Sequence[End]) -> None:
+class _CableEffect:
+    def __init__(self, effects: Effects, ends: Sequence[CableEnd]) -> None:
         self._ends = [
             (
                 effects.channel(end.node, netlink.NETFILTER),
@@ -48,7 +48,7 @@ class _Gate:
 def prepare(
     effects: Effects,
     hits: Sequence[Hit],
-    impair_cables: Callable[[Site, Sequence[End]], None],
+    impair_cables: Callable[[Site, Sequence[CableEnd]], None],
     add_detours: Callable[[Site, Sequence[Hit]], list[str]],
 ) -> list[Effect]:
     """Gates for the hits that act on cables, and detours for those that act inside a UPF."""
@@ -74,12 +74,12 @@ def prepare(
             _remove(site, pair[0].hit.node, record)
         raise
     return [
-        _Gate(effects, [end for pair in own.values() for end in pair]) if own else next(made)
+        _CableEffect(effects, [end for pair in own.values() for end in pair]) if own else next(made)
         for own in ends
     ]
 
 
-def load(site: Site, end: End, chains: str) -> None:
+def load(site: Site, end: CableEnd, chains: str) -> None:
     table = f"table netdev {end.name} {{\nset gate {{ type ether_type; }}\n{chains}\n}}\n"
     site.run(end.node, ["nft", "-f", "-"], table)
 
@@ -103,9 +103,11 @@ def _remove(site: Site, node: Node, record: Path) -> None:
     record.unlink()
 
 
-def _ends(site: Site, hit: Hit, network: Network) -> tuple[End, End]:
+def _ends(site: Site, hit: Hit, network: Network) -> tuple[CableEnd, CableEnd]:
     cable, name = site.plan.cable(hit.node, network), _name(hit.node, network, hit.number)
-    return End(cable.node, cable.device, name, hit), End(cable.switch, cable.switch_port, name, hit)
+    return CableEnd(cable.node, cable.device, name, hit), CableEnd(
+        cable.switch, cable.switch_port, name, hit
+    )
 
 
 def _name(node: Node, network: Network, number: int) -> str:

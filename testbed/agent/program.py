@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from testbed.agent import pidfd
-from testbed.agent.apps.tree import signal_all
 from testbed.agent.nodes import STARTING, STOPPING, start_programs
+from testbed.agent.process_tree import signal_all
 from testbed.agent.site import Site
 from testbed.plan import Node
 
@@ -19,7 +19,7 @@ _LEAST_S_BETWEEN_STARTS = 2
 _TAIL_BYTES = 4096
 
 
-class Process:
+class NodeProgram:
     """A node's program, through all its restarts."""
 
     def __init__(self, site: Site, node: Node) -> None:

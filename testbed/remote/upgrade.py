@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from testbed.remote.cluster import Cluster, raise_for
-from testbed.remote.inventory import Host, Inventory
+from testbed.remote.inventory import Inventory, InventoryHost
 from testbed.remote.machine import Machine
 from testbed.remote.provisioning import Provisioning
 from testbed.remote.ssh import Login
@@ -26,7 +26,7 @@ def _variables(login: Login | None) -> dict[str, str]:
 def renewed(machines: Sequence[Machine]) -> tuple[Machine, ...]:
     """Nodes run on as they are. A machine that cannot be reached keeps its agent until it can."""
     hosts = tuple(
-        Host(m.name, Login.of(m.ssh), frozenset({"mec"}), (), python=m.python)
+        InventoryHost(m.name, Login.of(m.ssh), frozenset({"mec"}), (), python=m.python)
         for m in outdated(machines)
     )
     # A lab does not keep its inventory, so this one is made from how it logs in.

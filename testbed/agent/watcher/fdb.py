@@ -20,7 +20,7 @@ def _address(kind: int, address: str) -> bytes:
     return _attribute(kind, socket.inet_aton(address))
 
 
-class Kernel:
+class Fdb:
     """That of the namespace in which this is made."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Sequence
 from typing import IO
 
-from testbed.agent.processes import LAB_VARIABLE
+from testbed.agent.ownership import LAB_VARIABLE
 
 Started = tuple["subprocess.Popen[bytes]", IO[bytes]]
 """A process, and the file that takes its stderr."""
