@@ -49,7 +49,7 @@ def measure(lab):
         clients = {}
         for name, service in zip(CHAINS, lab.plan.services, strict=True):
             clients[name] = sockets.enter_context(udp_socket(lab, service.ue))
-            clients[name].connect((str(service.address), lab.plan.apps[service.request].port))
+            clients[name].connect((str(service.address), lab.plan.app_for(service).port))
             clients[name].settimeout(2)
         for _ in range(ROUNDS):  # interleaved, so that drift hits all chains alike
             for name in random.sample(list(CHAINS), len(CHAINS)):

@@ -80,7 +80,7 @@ def exchange(lab, request, questions, rate_hz=500, meanwhile=None, settle_s=0.3)
     """
     service, replies, quarter = service_of(lab, request), [], len(questions) // 4
     with udp_socket(lab, service.ue) as client, ThreadPoolExecutor(1) as beside:
-        client.connect((str(service.address), lab.plan.apps[request].port))
+        client.connect((str(service.address), lab.plan.app_for(service).port))
 
         def listen(until):
             while select.select([client], [], [], max(0, until - time.monotonic()))[0]:

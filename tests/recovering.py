@@ -4,7 +4,7 @@ import re
 import time
 from typing import NamedTuple
 
-from testbed.plan.faults import INTERFACES
+from testbed.plan.kinds import INTERFACES
 from tests.footprint import must
 
 

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from measurements.record.faults import place_of
 from testbed.plan import Path
-from testbed.plan.faults import Impairment, Kind, cables
+from testbed.plan.faults import Impairment, cables
+from testbed.plan.kinds import Kind
 from testbed.plan.targets import Targets
 
 Planned = tuple[str, Impairment]

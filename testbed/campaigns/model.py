@@ -32,8 +32,8 @@ from testbed.files.redundancy import Redundancy
 from testbed.files.scenario_network import Core
 from testbed.files.yaml_tree import read_yaml
 from testbed.plan.faults import CABLE_KINDS, LONGEST_BURST, SETTINGS, Impairment
-from testbed.plan.faults import Interface as InterfaceName
-from testbed.plan.faults import Kind as KindName
+from testbed.plan.kinds import Interface as InterfaceName
+from testbed.plan.kinds import Kind as KindName
 from testbed.plan.targets import Target
 
 MOST_TRIALS = 10_000

@@ -44,7 +44,7 @@ class Prober(AbstractContextManager["Prober"]):
         with ExitStack() as agents:
             self.ue, self.dn = (
                 Side(agents.enter_context(machine.connect()), bool(machine.ssh))
-                for machine in (lab.machine_of(services[0].ue), lab.machine_of(services[0].dn))
+                for machine in (lab.ue_machine, lab.dn_machine)
             )
             self._agents = agents.pop_all()
 

@@ -11,7 +11,8 @@ from testbed.errors import InputError
 from testbed.files.messages import at, shown, suggestion
 from testbed.files.tables import read_table
 from testbed.notices import notice
-from testbed.plan.faults import CABLE_KINDS, INTERFACES, KINDS
+from testbed.plan.faults import CABLE_KINDS
+from testbed.plan.kinds import INTERFACES, KINDS
 
 _LEAST_LOG_S = 1e-3
 

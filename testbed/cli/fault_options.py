@@ -7,7 +7,8 @@ from pydantic import ValidationError
 from testbed.errors import InputError
 from testbed.files.messages import shown, suggestion
 from testbed.files.numbers import parse_number
-from testbed.plan.faults import INTERFACES, KINDS, Impairment, Interface, Kind
+from testbed.plan.faults import Impairment
+from testbed.plan.kinds import INTERFACES, KINDS, Interface, Kind
 
 
 def kind_from(written: str) -> Kind:

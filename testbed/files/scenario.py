@@ -34,7 +34,7 @@ from testbed.files.fields import (
 from testbed.files.functions import Functions, amounts_of, read_functions
 from testbed.files.messages import at, shown, suggestion
 from testbed.files.overrides import Overrides
-from testbed.files.redundancy import Detect, Redundancy
+from testbed.files.redundancy import Detect, PolicyTraits, Redundancy, policy_named
 from testbed.files.scenario_network import Core, Network
 from testbed.files.scenario_sites import Cell, CellNames, Cloud, Failure, Host, Zone
 from testbed.files.scenario_tables import read_entries
@@ -66,10 +66,14 @@ class Request(FileModel):
     downlink_mbps: Number
     availability: Probability
     """The least probability that some replica is up, such as 0.9999 or 99.99%."""
-    reward: Number
+    reward: Number = 1.0
     """What serving this request on the hosts earns."""
     max_delay_ms: DelayMs | None = None
     """The most one-way delay to a replica's host, from any of the request's cells."""
+    deadline_ms: Annotated[Positive, Field(le=86_400_000)] | None = Field(
+        default=None, exclude_if=not_
+    )
+    """The longest round trip that is of use to it. A later answer counts as lost."""
     survival_ms: Annotated[Positive, Field(le=86_400_000)] | None = None
     """The longest outage that it can bear. Campaigns count the outages that are longer."""
     redundancy: Redundancy = "duplicate"
@@ -82,6 +86,10 @@ class Request(FileModel):
     """The cells that its paths take in turn. By default, all of the scenario's."""
     app: AppOrEcho | None = Field(default=None, exclude_if=not_)
     """The program that serves it on each of its hosts, or `echo`."""
+
+    @property
+    def policy(self) -> PolicyTraits:
+        return policy_named(self.redundancy, self.detect)
 
     @model_validator(mode="after")
     def _app_suits_redundancy(self) -> Self:
@@ -117,6 +125,15 @@ def _or_csv_path(schema: dict[str, Any]) -> None:
     schema["anyOf"] = [listed, {"type": "string"}]
 
 
+_NOT_FOR_PLACEMENT = {
+    "functions",
+    "app",
+    "slice",
+    "redundancy",
+    "detect",
+    "deadline_ms",
+    "survival_ms",
+}
 _MOST = {
     "zones": limits.ZONES,
     "cells": limits.CELLS,
@@ -155,18 +172,18 @@ class Scenario(FileModel):
 
     def cells_of(self, request: Request) -> tuple[str, ...]:
         """Those that its paths may take, or none for all. One session stays in one cell."""
-        if request.redundancy != "core":
+        if not request.policy.moved_by_core:
             return request.cells
         return (request.cells or tuple(cell.name for cell in self.cells))[:1]
 
     def obstacle_to(self, request: Request) -> str | None:
         """Why this scenario cannot give a request its `redundancy`."""
-        if request.redundancy == "core" and self.core.smf == "per-host":
+        if request.policy.moved_by_core and self.core.smf == "per-host":
             return (
                 "`redundancy: core` needs one SMF that knows the UPFs of all hosts. "
                 "Use `core: {smf: shared}`, or `standby`."
             )
-        if request.redundancy == "core" and self.upfs == "shared":
+        if request.policy.moved_by_core and self.upfs == "shared":
             return (
                 "`redundancy: core` needs UPFs that serve only this request's DNN. "
                 "Use `upfs: dedicated`, or `standby`."
@@ -192,7 +209,7 @@ class Scenario(FileModel):
             requests=tuple(
                 placement.Request(
                     **request.model_copy(update={"cells": self.cells_of(request)}).model_dump(
-                        exclude={"functions", "app", "slice", "redundancy", "detect", "survival_ms"}
+                        exclude=_NOT_FOR_PLACEMENT
                     )
                 )
                 for request in self.requests

@@ -10,14 +10,15 @@ _LOG_LINES = 5
 def await_apps(lab: Lab) -> None:
     """One that stays silent is no error: its lab is the place to find out why."""
     plan = lab.plan
-    asked = {s.request: s for s in plan.services if s.is_at_edge and plan.apps[s.request].probe}
+    asked = {s.request: s for s in plan.services if s.is_at_edge and plan.app_for(s).probe}
     if not asked:
         return
     from testbed.agent.probes.questions import Pace, await_answers  # loads numpy
 
     pace = Pace(interval_s=0.05, patience_s=2 + 4 * plan.slowest_ms / 1000)
-    agent = lab.agent_of(plan.services[0].ue)
-    for request in agent.call(await_answers, list(asked), pace, PATIENCE_S + pace.patience_s):
+    for request in lab.ue_agent.call(
+        await_answers, list(asked), pace, PATIENCE_S + pace.patience_s
+    ):
         node = asked[request].paths[0].far_end
         tail = "".join(f"\n  {line}" for line in lab.logs(node, _LOG_LINES).splitlines())
         notice(

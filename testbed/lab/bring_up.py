@@ -78,7 +78,7 @@ def start_nodes(lab: Lab, nodes: Sequence[Node]) -> None:
             on_machines_of(lab, _touched(lab, nodes), lambda agent, _: agent.submit(shape_links))
             new_ues = {node.name for node in nodes}
             lab.at_link_ends(create_links, [s.request for s in plan.services if s.ue in new_ues])
-            ends = [*nodes, plan.node(plan.services[0].dn)]
+            ends = [*nodes, plan.dn]
             on_machines_of(lab, ends, lambda a, _: a.submit(create_ends, [n.name for n in nodes]))
             on_machines_of(
                 lab, nodes, lambda a, share: a.submit(guard_queues, share, stack.radio_header_bytes)

@@ -18,7 +18,8 @@ from testbed.lab import state as states
 from testbed.lab.recovery import Recovery
 from testbed.lab.running import Lab
 from testbed.plan import Node
-from testbed.plan.faults import Impairment, Interface, Kind, rejoins_unaided
+from testbed.plan.faults import Impairment, rejoins_unaided
+from testbed.plan.kinds import Interface, Kind
 from testbed.plan.targets import Targets
 
 FORMAT_VERSION = 1

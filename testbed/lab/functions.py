@@ -33,7 +33,7 @@ def describe_chain(
 ) -> dict[str, Any]:
     """For a path in `status`: each function that the request lists, whether it is run or not."""
     nodes, described = iter(path.chain), []
-    for function in plan.chains.get(service.request, ()):
+    for function in plan.requests[service.request].chain:
         node = next(nodes) if function.runs else None
         found = counts.get(node or "")
         own = found.model_dump() if found else dict.fromkeys(Counts.model_fields)

@@ -98,9 +98,7 @@ class InventoryFleet:
 
 
 def check_overlay(lab: Lab) -> None:
-    tried = lab.everywhere(
-        try_crossings, lab.agent_of(lab.plan.services[0].dn).call(claimed_overlay)
-    )
+    tried = lab.everywhere(try_crossings, lab.dn_agent.call(claimed_overlay))
     raise_for(failures(tried))
     for machine, remarks in tried.items():
         for remark in remarks.result():

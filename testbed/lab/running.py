@@ -90,13 +90,26 @@ class Lab(AbstractContextManager["Lab"]):
         return {m.name: self.agent(m).submit(function, *args, **kwargs) for m in machines}
 
     @property
-    def _link_ends(self) -> tuple[str, str]:
-        """A node on the machine of the UEs, and one on that of the core."""
-        return self.plan.services[0].ue, self.plan.services[0].dn
+    def ue_machine(self) -> Machine:
+        """Where all the UEs are."""
+        return self.machine_of(self.plan.with_role("ue")[0].name)
+
+    @property
+    def dn_machine(self) -> Machine:
+        """Where the data network and the core are."""
+        return self.machine_of(self.plan.dn.name)
+
+    @property
+    def ue_agent(self) -> Agent:
+        return self.agent(self.ue_machine)
+
+    @property
+    def dn_agent(self) -> Agent:
+        return self.agent(self.dn_machine)
 
     def at_link_ends(self, function: Operation[P, R], *args: P.args, **kwargs: P.kwargs) -> list[R]:
         """Run an operation where the UEs and the data network are. MEC machines may be down."""
-        agents = {self.agent_of(node) for node in self._link_ends}
+        agents = {self.ue_agent, self.dn_agent}
         started = [agent.submit(function, *args, **kwargs) for agent in agents]
         return [future.result() for future in started]
 
@@ -128,16 +141,16 @@ class Lab(AbstractContextManager["Lab"]):
         services = self.plan.services if services is None else services
         if not services:
             return {}
-        found = self.agent_of(services[0].ue).call(path_usage, [s.request for s in services])
-        watched = [service.request for service in services if service.policy == "standby"]
+        found = self.ue_agent.call(path_usage, [s.request for s in services])
+        watched = [service.request for service in services if service.traits.is_watched]
         if watched and self.plan.core_machine != self.plan.ran_machine:
-            for request in self.agent_of(services[0].dn).call(unwatched_ends, watched):
+            for request in self.dn_agent.call(unwatched_ends, watched):
                 found[request].unwatched = True
         return found
 
     def renew_watch(self) -> None:
         """Have the paths of `standby` requests watched again, if that process has died."""
-        standby = [service for service in self.plan.services if service.policy == "standby"]
+        standby = [service for service in self.plan.services if service.traits.is_watched]
         usage = self.path_usage(standby)
         if left := {name: self.state.in_use[name] for name in usage if usage[name].unwatched}:
             self.at_link_ends(choose_paths, left)
@@ -150,11 +163,11 @@ class Lab(AbstractContextManager["Lab"]):
         if timeout_s is None:
             timeout_s = self._echo_timeout_s
         asked = list(self.plan.paths if paths is None else paths)
-        return self.agent_of(self._link_ends[0]).call(silent_paths, asked, timeout_s)
+        return self.ue_agent.call(silent_paths, asked, timeout_s)
 
     def silent_upfs(self, paths: Sequence[Path]) -> list[Path]:
         """The paths whose UPF does not answer a GTP-U echo, which needs no session."""
-        agent = self.agent_of(self._link_ends[0])
+        agent = self.ue_agent
         return agent.call(silent_upfs, list(paths), self._echo_timeout_s) if paths else []
 
     @property
@@ -169,7 +182,7 @@ class Lab(AbstractContextManager["Lab"]):
 
     def renew_stuck(self) -> list[str]:
         """Restart the functions of the core that say they are stuck, and name them."""
-        return self.agent_of(self._link_ends[1]).call(renew_stuck, self.state.setup)
+        return self.dn_agent.call(renew_stuck, self.state.setup)
 
     def path_counters(self) -> list[PathCounters]:
         counts = self.at_link_ends(count_copies)

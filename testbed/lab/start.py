@@ -24,6 +24,7 @@ from testbed.notices import notice
 from testbed.plan import LOCAL, Plan, build_plan
 from testbed.plan.build import Layout, cells_by_request, hosts_by_request
 from testbed.plan.cells import changed_paths
+from testbed.plan.model import Slice
 from testbed.plan.platform import Setup
 from testbed.remote.machine import Machine
 from testbed.remote.prestart import new_token
@@ -150,7 +151,7 @@ def _first_state(
     plan = build_plan(scenario, placement, STACKS[setup.stack].core_roles, layout, addresses)
     if scenario.core.smf == "per-host" and not plan.smf_per_host:
         notice(f"the {setup.stack} stack has no control plane, so the hosts get no SMFs")
-    if plan.slices and not STACKS[setup.stack].core_roles:
+    if plan.supported_slices != (Slice(),) and not STACKS[setup.stack].core_roles:
         notice(f"the {setup.stack} stack has no control plane, so `slice` has no effect")
     if plan.config and not STACKS[setup.stack].settings:
         notice(f"the {setup.stack} stack has no config files, so `config` has no effect")

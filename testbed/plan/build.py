@@ -13,17 +13,17 @@ from testbed.plan.cells import CellsOf, gnb_of, plan_cells
 from testbed.plan.model import (
     LOCAL,
     OWN_FUNCTION,
-    Detect,
     Issued,
     MecHost,
     Node,
     Path,
     Plan,
+    RequestPlan,
     Service,
+    Slice,
 )
 from testbed.plan.names import dnn_of, slug, unused
 from testbed.plan.pools import free_slot, plan_pools
-from testbed.plan.slices import plan_slices
 
 if TYPE_CHECKING:
     from placement import Placement
@@ -90,18 +90,10 @@ def build_plan(
             hosts=hosts,
             nodes=(),
             services=(),
-            policies={
-                r.name: (r.redundancy, Detect(**r.detect.model_dump()))
-                for r in scenario.requests
-                if r.redundancy != "duplicate"
-            },
-            pools=pools,
+            requests=_requests(scenario, pools),
             issued=Issued(upfs=pooled),
-            slices=plan_slices(scenario),
             config=scenario.config,
             cells=plan_cells(scenario),
-            apps={r.name: r.app for r in scenario.requests if r.app},
-            chains={r.name: chain_of(r.functions) for r in scenario.requests if r.app},
             smf_per_host=scenario.core.smf == "per-host" and "smf" in core_roles,
         )
     )
@@ -151,6 +143,24 @@ def without_nodes(plan: Plan, names: Collection[str]) -> Plan:
     return plan.model_copy(update={"nodes": nodes, "services": services})
 
 
+def _requests(scenario: "Scenario", pools: Mapping[str, tuple[int, ...]]) -> dict[str, RequestPlan]:
+    from testbed.files.slices import too_many
+
+    # Asked again, since a campaign's arm may have changed the core.
+    if cause := too_many((request.slice for request in scenario.requests), scenario.core.smf):
+        raise InputError(cause)
+    return {
+        request.name: RequestPlan(
+            policy=request.policy,
+            pool=pools.get(request.name, ()),
+            app=request.app,
+            slice=Slice(sst=request.slice.sst, sd=request.slice.sd),
+            chain=chain_of(request.functions) if request.app else (),
+        )
+        for request in scenario.requests
+    }
+
+
 def _hosts(scenario: "Scenario", layout: Layout) -> tuple[MecHost, ...]:
     delays, cells = scenario.geography.delays_ms, plan_cells(scenario)
     hosts = [  # each takes the name, zone and link of the scenario's host, and ignores the rest
@@ -182,6 +192,7 @@ class _Draft:
         self.addresses = plan.addresses
         self.nodes = {node.name: node for node in plan.nodes}
         self.services = {service.request: service for service in plan.services}
+        self.requests = dict(plan.requests)
         self.upfs = list(plan.with_role("upf"))
         self.issued = plan.issued.model_dump()
         self.upfs_per_smf = _LISTS_PER_SMF // len(plan.supported_slices) * DNNS_PER_LIST
@@ -194,7 +205,9 @@ class _Draft:
 
     def finished(self) -> Plan:
         parts = {"nodes": tuple(self.nodes.values()), "services": tuple(self.services.values())}
-        return self.plan.model_copy(update={**parts, "issued": Issued(**self.issued)})
+        return self.plan.model_copy(
+            update={**parts, "requests": self.requests, "issued": Issued(**self.issued)}
+        )
 
     def _next(self, kind: str) -> int:
         self.issued[kind] += 1
@@ -231,7 +244,7 @@ class _Draft:
         gnbs = dict(zip(hosts, cycle(self.gnbs))) | named
         sessions = 1 if self.plan.context_per_path else SESSIONS_PER_UE
         missing = [host for host in hosts if all(path.host != host for path in paths)]
-        pool = self.plan.pools.get(request)
+        pool = self.requests[request].pool
         for position, host in enumerate(missing):
             # A registered UE learns of no new DNN, so a repair takes a further context too.
             if not pool and position % sessions == 0 and (position or not is_new):
@@ -239,7 +252,7 @@ class _Draft:
             upf = self._upf(ue.name.removeprefix("ue-"), self.plan.host(host), request)
             subnet = self.addresses.path(self._next("paths"))
             ends: dict[str, Any] = {"ue": context.name, "gnb": gnbs[host], "upf": upf.name}
-            if request in self.plan.apps:
+            if self.requests[request].app:
                 ends["chain"] = self._add_chain(request, ue, self.plan.host(host))
                 ends["far_end"] = self._add_app(ue.name.removeprefix("ue-"), self.plan.host(host))
             session = (paths[0].subnet if paths else subnet) if pool else None
@@ -262,7 +275,8 @@ class _Draft:
         name = f"ue-{slug(request, f'request{number + 1}')}"
         ue = self._add(name, "ue", self.nodes[self.gnbs[0]].machine, ports=ports)
         subnet = self.addresses.link(number)
-        policy, detect = self.plan.policies.get(request, ("duplicate", Detect()))
+        # An older plan leaves out the unserved requests that ask for nothing but the defaults.
+        policy = self.requests.setdefault(request, RequestPlan()).policy
         return Service(
             request=request,
             number=number,
@@ -270,8 +284,8 @@ class _Draft:
             dn="dn",
             subnet=subnet,
             paths=(),
-            policy=policy,
-            detect=detect,
+            policy=policy.name,
+            detect=policy.detect,
         )
 
     def _upf(self, request_slug: str, host: MecHost, request: str) -> Node:
@@ -280,7 +294,7 @@ class _Draft:
             name = f"{request_slug}-{name}"
         elif present := [upf for upf in self.upfs if upf.host == host.name]:
             return present[0]
-        if pool := self.plan.pools.get(request):
+        if pool := self.requests[request].pool:
             addresses = {upf.ports["n3"] for upf in self.upfs}
             used = [slot for slot in pool if self.addresses.upf("n3", slot) in addresses]
             slot = free_slot(request, pool, used)
@@ -316,7 +330,7 @@ class _Draft:
                 host.machine,
                 host=host.name,
             ).name
-            for each in self.plan.chains.get(request, ())
+            for each in self.requests[request].chain
             if each.runs
         )
 

@@ -1,24 +1,17 @@
 """What a fault does, and to what."""
 
-from typing import Annotated, Final, Literal, NamedTuple, Self, get_args
+from typing import Annotated, Final, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from testbed.plan.addresses import Network
+from testbed.plan.kinds import INTERFACES, KINDS, FaultKind, Interface, Kind
 from testbed.plan.model import Node
 
-Kind = Literal["forwarding", "crash", "freeze", "link", "loss", "delay"]
-"""Each is carried out by the file of its name in `testbed/agent/faults/kinds`."""
-KINDS: tuple[Kind, ...] = get_args(Kind)
-CABLE_KINDS: tuple[Kind, ...] = ("link", "loss", "delay")
-Interface = Literal["n2", "n3", "n4", "n6", "sbi"]
-INTERFACES: tuple[Interface, ...] = get_args(Interface)
+CABLE_KINDS = tuple(name for name, kind in KINDS.items() if kind.on_cables)
 RESTART: Final = "restart"
 """Stands for the kind in a fault log, where recovery has restarted a node."""
-SETTINGS: dict[str, tuple[str, ...]] = {
-    "loss": ("loss", "burst"),
-    "delay": ("delay_ms", "jitter_ms"),
-}
+SETTINGS = {name: kind.settings for name, kind in KINDS.items() if kind.settings}
 
 LONGEST_DELAY_MS = 10_000
 LONGEST_BURST = 10_000
@@ -41,17 +34,19 @@ class Impairment(BaseModel):
     interface: Interface | None = None
     """The one cable of each node that it acts on."""
 
+    @property
+    def traits(self) -> FaultKind:
+        return KINDS[self.kind]
+
     @model_validator(mode="after")
     def _settings_fit_the_kind(self) -> Self:
         for key, kind in ((key, kind) for kind, keys in SETTINGS.items() for key in keys):
             if getattr(self, key) is not None and kind != self.kind:
                 raise ValueError(f"`{key}` belongs to the kind {kind}, not {self.kind}")
-        if self.interface and self.kind not in CABLE_KINDS:
+        if self.interface and not self.traits.on_cables:
             raise ValueError(f"`interface` belongs to {', '.join(CABLE_KINDS)}, not {self.kind}")
-        if self.kind == "loss" and self.loss is None:
-            raise ValueError("the kind loss needs `loss`, the share of packets to drop")
-        if self.kind == "delay" and self.delay_ms is None and self.jitter_ms is None:
-            raise ValueError("the kind delay needs `delay_ms`, `jitter_ms` or both")
+        if (needs := self.traits.needs) and all(getattr(self, key) is None for key in needs):
+            raise ValueError(f"the kind {self.kind} needs `{'` or `'.join(needs)}`")
         # At least one packet passes between two bursts.
         if self.burst and self.loss and self.burst / (self.burst + 1) + 1e-9 < self.loss < 1:
             least = self.loss / (1 - self.loss)
@@ -66,8 +61,8 @@ class Impairment(BaseModel):
 
 
 def fits(impairment: Impairment, node: Node) -> bool:
-    """Whether a fault can act on a node. A kind that is not named here acts on UPFs."""
-    if impairment.kind in ("crash", "freeze"):
+    """Whether a fault can act on a node. Every kind can act on a UPF."""
+    if impairment.traits.stops_program:
         return node.has_program
     if node.role == "upf" and not impairment.interface:
         return True
@@ -76,14 +71,14 @@ def fits(impairment: Impairment, node: Node) -> bool:
 
 def cables(impairment: Impairment, node: Node) -> tuple[Network, ...]:
     """The node's cables that a fault acts on. None if it acts inside the node."""
-    kind, wanted = impairment.kind, INTERFACES
+    kind, wanted = impairment.traits, INTERFACES
     if impairment.interface:
         wanted = (impairment.interface,)
     elif node.role == "upf":
-        wanted = ("n3",) if kind == "link" else ()
-    elif node.role == "gnb" and kind in ("forwarding", "loss", "delay"):
-        wanted = ("n3",)
-    elif kind not in CABLE_KINDS:
+        wanted = kind.upf_cables
+    elif node.role == "gnb":
+        wanted = kind.gnb_cables
+    elif not kind.on_cables:
         wanted = ()
     return tuple(network for network in wanted if network in node.ports)
 

@@ -5,7 +5,7 @@ from functools import cached_property
 from ipaddress import IPv4Address
 from typing import Any, Self
 
-from pydantic import BaseModel, model_validator
+from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from testbed.errors import InputError
 from testbed.files.app import App
@@ -17,13 +17,14 @@ from testbed.plan.parts import (
     UPF_TUN,
     Cable,
     Cell,
-    Detect,
     MecHost,
     Node,
     Path,
+    RequestPlan,
     Service,
     Slice,
 )
+from testbed.plan.stored import from_stored, to_stored
 
 __all__ = [
     "LOCAL",
@@ -31,12 +32,12 @@ __all__ = [
     "UPF_TUN",
     "Cable",
     "Cell",
-    "Detect",
     "Issued",
     "MecHost",
     "Node",
     "Path",
     "Plan",
+    "RequestPlan",
     "Service",
     "Slice",
 ]
@@ -84,30 +85,21 @@ class Plan(BaseModel, frozen=True):
     nodes: tuple[Node, ...]
     services: tuple[Service, ...]
     issued: Issued = Issued()
-    policies: dict[str, tuple[str, Detect]] = {}
-    """For each request that does not duplicate, served or not: a later placement may add it."""
-    pools: dict[str, tuple[int, ...]] = {}
-    """For each request under `core`: the UPF slots set aside for it. The first names their DNN."""
+    requests: dict[str, RequestPlan]
     cells: tuple[Cell, ...] = ()
     """Empty if the scenario names none. The lab then has one gNB."""
     smf_per_host: bool = False
-    apps: dict[str, App] = {}
-    """By request, served or not."""
-    slices: dict[str, Slice] = {}
-    """Of each request, served or not. Empty if all have the default."""
     config: dict[str, dict[str, Any]] = {}
     """What is merged over the generated files, by role or by node."""
-    chains: dict[str, tuple[Function, ...]] = {}
-    """The functions of each request that has an app, with those that are not run."""
 
     @model_validator(mode="before")
     @classmethod
-    def _name_the_smf_of_older_paths(cls, stored: Any) -> Any:
-        """A stored path that names no SMF has the lab's only one."""
-        if any(isinstance(node, dict) and node["name"] == "smf" for node in stored["nodes"]):
-            for path in (path for service in stored["services"] for path in service["paths"]):
-                path.setdefault("smf", "smf")
-        return stored
+    def _read(cls, given: Any) -> Any:
+        return given if "requests" in given else from_stored(given)
+
+    @model_serializer(mode="wrap")
+    def _write(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return to_stored(dump(self))
 
     @cached_property
     def _index(self) -> _Index:
@@ -143,24 +135,31 @@ class Plan(BaseModel, frozen=True):
     def function_of(self, node: Node) -> Function:
         service = self.served_by(node.name)
         chain = next(path.chain for path in service.paths if node.name in path.chain)
-        return [each for each in self.chains[service.request] if each.runs][chain.index(node.name)]
+        running = [each for each in self.requests[service.request].chain if each.runs]
+        return running[chain.index(node.name)]
 
     def address_at_dn(self, service: Service) -> IPv4Address:
         """Where its UE reaches the data network. An app has taken the service's own address."""
         return self.node(service.dn).ports["n6"] if service.is_at_edge else service.address
 
+    def app_for(self, service: Service) -> App:
+        """The app of a service that is at the edge."""
+        app = self.requests[service.request].app
+        assert app, f"{service.request} has no app"
+        return app
+
     def app_of(self, node: Node) -> App:
         """What runs within a node's walls. A function is a program of the machine."""
-        app = self.apps[self.served_by(node.name).request]
+        app = self.app_for(self.served_by(node.name))
         return app if node.is_app else App(port=app.port)
 
     def slice_of(self, service: Service) -> Slice:
-        return self.slices.get(service.request, Slice())
+        return self.requests[service.request].slice
 
     @property
     def supported_slices(self) -> tuple[Slice, ...]:
         """What the core and the gNBs are told of at the start, since a repair may need any."""
-        return tuple(dict.fromkeys(self.slices.values())) or (Slice(),)
+        return tuple(dict.fromkeys(request.slice for request in self.requests.values()))
 
     def cell_of(self, path: Path) -> Cell | None:
         return next((cell for cell in self.cells if cell.gnb == path.gnb), None)
@@ -225,8 +224,13 @@ class Plan(BaseModel, frozen=True):
         return self.with_role("switch")
 
     @property
+    def dn(self) -> Node:
+        """The data network."""
+        return self.node("dn")
+
+    @property
     def core_machine(self) -> str:
-        return self.node("dn").machine
+        return self.dn.machine
 
     @property
     def ran_machine(self) -> str:

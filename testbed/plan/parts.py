@@ -4,7 +4,9 @@ from ipaddress import IPv4Address, IPv4Network, IPv6Address
 
 from pydantic import BaseModel, ConfigDict
 
-from testbed.files.functions import BUILT_IN
+from testbed.files.app import App
+from testbed.files.functions import BUILT_IN, Function
+from testbed.files.redundancy import Detect, PolicyTraits, policy_named
 from testbed.plan.addresses import Network
 from testbed.plan.names import dnn_of
 
@@ -173,19 +175,24 @@ class Path(_Value):
         return (self.session or self.subnet)[2]
 
 
-class Detect(_Value):
-    """Under `standby`, a path is dead once `misses` echoes in a row go unanswered."""
-
-    interval_ms: float = 10
-    misses: int = 3
-
-
 class Slice(_Value):
     """An S-NSSAI."""
 
     sst: int = 1
     sd: str | None = None
     """Six hexadecimal digits."""
+
+
+class RequestPlan(_Value):
+    """What a request asks of the lab, whether or not it is served: a later placement may add it."""
+
+    policy: PolicyTraits = policy_named()
+    pool: tuple[int, ...] = ()
+    """The UPF slots among which the core may move its session. The first names their DNN."""
+    app: App | None = None
+    slice: Slice = Slice()
+    chain: tuple[Function, ...] = ()
+    """The functions in front of its app, with those that are not run."""
 
 
 class Service(_Value):
@@ -198,8 +205,13 @@ class Service(_Value):
     subnet: IPv4Network
     paths: tuple[Path, ...]
     policy: str = "duplicate"
-    """How its two ends use the paths."""
+    """The name of the way in which its two ends use the paths."""
     detect: Detect = Detect()
+
+    @property
+    def traits(self) -> PolicyTraits:
+        """Those of its policy."""
+        return policy_named(self.policy, self.detect)
 
     @property
     def address(self) -> IPv4Address:

@@ -23,7 +23,7 @@ def plan_pools(
     for request in scenario.requests:
         if cause := scenario.obstacle_to(request):  # an arm of a campaign may have brought it in
             raise InputError(f"{request.name}: {cause}")
-        if request.redundancy == "core":
+        if request.policy.moved_by_core:
             size = min(len(served.get(request.name, ())) + _SPARE_UPFS, hosts)
             pools[request.name] = tuple(range(taken + size, taken, -1))
             taken += size

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from testbed.errors import InputError
 from testbed.files.messages import shown, suggestion
-from testbed.plan.faults import CABLE_KINDS, KINDS, Impairment, Kind, cables, fits
+from testbed.plan.faults import CABLE_KINDS, Impairment, cables, fits
+from testbed.plan.kinds import KINDS, Kind
 from testbed.plan.model import Node, Path, Plan
 
 

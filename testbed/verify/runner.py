@@ -178,7 +178,7 @@ def _crash_all(bench: Bench, crashes: list[CrashResult], progress: Progress) -> 
     """Adds to `crashes`. Returns what kept it from trying them all."""
     lab, targets = bench.lab, crash_targets(bench.lab.plan)
     progress.say(f"crashing and healing {len(targets)} hosts, nodes and zones, one at a time")
-    with lab.machine_of(lab.plan.services[0].ue).connect() as watcher:
+    with lab.ue_machine.connect() as watcher:
         crasher = Crasher(bench, watcher, _survival_ms(lab))
         for number, target in enumerate(targets, 1):
             progress.show(f"crash {number} of {len(targets)}: {target}")
@@ -191,7 +191,7 @@ def _crash_all(bench: Bench, crashes: list[CrashResult], progress: Progress) -> 
 
 
 def _has_unasked_app(lab: Lab, service: Service) -> bool:
-    return service.is_at_edge and lab.plan.apps[service.request].asked_with is None
+    return service.is_at_edge and lab.plan.app_for(service).asked_with is None
 
 
 def _survival_ms(lab: Lab) -> dict[str, float | None]:

@@ -32,7 +32,7 @@ class Steering:
     def onto(self, upfs: dict[str, str]) -> None:
         """By request. Returns once the far ends have had time to follow."""
         if upfs:
-            self._lab.agent_of(self._lab.plan.services[0].ue).call(make_active, upfs)
+            self._lab.ue_agent.call(make_active, upfs)
             services = (service for service in self._lab.plan.services if service.request in upfs)
             round_ms = max(service.detect.interval_ms for service in services)
             time.sleep((2 * round_ms + 2 * self._lab.plan.slowest_ms) / 1000)

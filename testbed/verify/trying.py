@@ -75,7 +75,6 @@ class Bench:
         self._round_trip_s = 0.05 + 2 * lab.plan.slowest_ms / 1000
         self.failover_s = {name: failover_s(lab.plan, s) for name, s in self._services.items()}
         self.steering, self._has_played = Steering(lab), False
-        self._ue = lab.plan.services[0].ue
         # Under `core` a service's paths share one session, so no echo can try one of them.
         own_sessions = [service for service in lab.plan.services if service.policy != "core"]
         self._paths = [path for service in own_sessions for path in lab.paths_in_use(service)]
@@ -133,7 +132,7 @@ class Bench:
                 self.steering.back(self.steering.choices)
 
     def unanswered(self, requests: Collection[str], timeout_s: float) -> list[str]:
-        agent = self.lab.agent_of(self._ue)
+        agent = self.lab.ue_agent
         return agent.call(await_answers, list(requests), self.pace, timeout_s)
 
     def require_whole(self, when: str) -> None:
@@ -148,7 +147,7 @@ class Bench:
     def _ask(
         self, requests: Collection[str], expected: Collection[str], cut: list[Path], count: int
     ) -> Answers:
-        return self.lab.agent_of(self._ue).call(
+        return self.lab.ue_agent.call(
             count_answers, list(requests), list(expected), cut, count, self.pace, self._round_trip_s
         )
 

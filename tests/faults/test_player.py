@@ -13,7 +13,8 @@ import pytest
 from testbed.errors import TestbedError
 from testbed.lab.faults import fail, heal
 from testbed.lab.player import Player
-from testbed.plan.faults import KINDS, Event, Impairment
+from testbed.plan.faults import Event, Impairment
+from testbed.plan.kinds import KINDS
 from tests.faults.trains import assert_down, path_via, train
 from tests.labs import run_in
 
@@ -25,7 +26,8 @@ BLACKHOLE = Impairment()
 
 CONTROLLER = """
 import sys, time
-from testbed.plan.faults import KINDS, Event, Impairment
+from testbed.plan.faults import Event, Impairment
+from testbed.plan.kinds import KINDS
 from testbed.lab.player import Player
 from testbed.lab import open_lab
 
@@ -93,7 +95,7 @@ def test_packets_are_lost_exactly_while_a_cause_is_down(lab, player):
             assert any(sent < up_s and down_s < arrival for down_s, up_s in outages)
 
 
-@pytest.mark.parametrize("kind", KINDS[:4])
+@pytest.mark.parametrize("kind", list(KINDS)[:4])
 def test_played_and_standing_faults_do_not_undo_each_other(lab, player, kind):
     impairment = Impairment(kind=kind)
     fail(lab, ARM, impairment)

@@ -14,7 +14,8 @@ from testbed.errors import InputError
 from testbed.lab import open_lab
 from testbed.lab.faults import fail, failed_hosts, heal, standing_faults
 from testbed.lab.health import node_states
-from testbed.plan.faults import KINDS, Impairment
+from testbed.plan.faults import Impairment
+from testbed.plan.kinds import KINDS
 from tests.faults.trains import assert_down, least_delay_ms
 from tests.labs import cli, run_in, running_lab, scenario_of
 from tests.traffic import site_of
@@ -42,7 +43,7 @@ def test_a_upf_stays_down_while_its_zone_is(lab):
 
 
 @pytest.mark.lab
-@pytest.mark.parametrize("kinds", [KINDS, KINDS[::-1]], ids=["forwards", "backwards"])
+@pytest.mark.parametrize("kinds", [list(KINDS), list(KINDS)[::-1]], ids=["forwards", "backwards"])
 def test_healing_one_kind_leaves_the_others_and_healing_all_leaves_nothing(lab, kinds):
     def footprint():
         listed = run_in(lab, ARM, "sh", "-ec", "ip rule; ip -br link; nft list ruleset")

@@ -54,3 +54,29 @@ def test_a_bad_value_is_refused_with_its_line(tmp_path, keys, said):
 def test_core_is_refused_where_no_smf_could_move_the_session(tmp_path, key, said):
     with pytest.raises(InputError, match=f"line 2.*redundancy.*{said}"):
         read(tmp_path, f"[{{name: a, {NEEDS}, redundancy: core}}]\n{key}")
+
+
+def test_each_policy_says_how_it_uses_paths_and_how_soon_it_leaves_a_dead_one(tmp_path):
+    names, detect = ("duplicate", "standby", "core"), "detect: {interval_ms: 5, misses: 2}"
+    listed = ", ".join(f"{{name: {n}, {NEEDS}, redundancy: {n}, {detect}}}" for n in names)
+    scenario = read(tmp_path, f"[{listed}]")
+    plan = build_plan(scenario, default_placement(scenario))
+    assert type(plan).model_validate_json(plan.model_dump_json()).requests == plan.requests
+    traits = [plan.requests[name].policy for name in names]
+    assert traits == [service.traits for service in plan.services]
+    expected = [(False, 0), (True, 15), (True, None)]
+    assert [(each.one_path_at_a_time, each.failover_ms) for each in traits] == expected
+
+
+def test_a_deadline_leaves_placement_alone_and_a_reward_left_out_is_one(tmp_path):
+    plain = read(tmp_path, f"[{{name: a, {NEEDS}}}]")
+    needs = NEEDS.removesuffix(", reward: 1")
+    listed = read(tmp_path, f"[{{name: a, {needs}, deadline_ms: 20}}]")
+    (tmp_path / "r.csv").write_text(
+        "name,cpu,ram_gb,uplink_mbps,downlink_mbps,availability,Deadline (s)\na,1,1,1,1,0.9,0.02\n"
+    )
+    for scenario in (listed, read(tmp_path, "r.csv")):
+        assert (scenario.requests[0].deadline_ms, scenario.requests[0].reward) == (20, 1)
+        assert scenario.problem() == plain.problem()
+    with pytest.raises(InputError, match="deadline_ms"):
+        read(tmp_path, f"[{{name: a, {needs}, deadline_ms: 0}}]")

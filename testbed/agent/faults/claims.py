@@ -12,7 +12,7 @@ from pathlib import Path
 
 from testbed.agent.site import Site
 from testbed.plan import Node
-from testbed.plan.faults import INTERFACES, KINDS
+from testbed.plan.kinds import INTERFACES, KINDS
 
 _TURN, _PLAYER = 0, 1  # bytes of the lock file; those of the nodes follow
 _CLAIMS = (*KINDS, *(f"link-{interface}" for interface in INTERFACES))

@@ -8,7 +8,8 @@ from testbed.agent.faults.playback import clear_played
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node
-from testbed.plan.faults import INTERFACES, KINDS, SETTINGS, Impairment, fits
+from testbed.plan.faults import SETTINGS, Impairment, fits
+from testbed.plan.kinds import INTERFACES, KINDS
 
 # A kind with settings ends when its detour or its gate is removed.
 _OUTAGES = (

@@ -17,7 +17,7 @@ KEY = "apps"
 
 def question_for(plan: Plan, service: Service) -> Question | None:
     """None without an app, or if its file does not say how to ask it."""
-    if not service.is_at_edge or not (probe := (app := plan.apps[service.request]).asked_with):
+    if not service.is_at_edge or not (probe := (app := plan.app_for(service)).asked_with):
         return None
     address = str(service.address), app.port
     if probe.get is None:

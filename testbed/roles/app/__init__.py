@@ -43,7 +43,7 @@ def filled(words: tuple[str, ...], plan: Plan, node: Node, **more: str) -> tuple
         "address": str(service.address),
         "request": service.request,
         "host": str(node.host),
-        "port": str(plan.apps[service.request].port),
+        "port": str(plan.app_for(service).port),
         **more,
     }
     return tuple(

@@ -37,7 +37,7 @@ class Idps(FunctionRole):
 
 def _settings(plan: Plan, node: Node) -> dict[str, object]:
     service = plan.served_by(node.name)
-    app = plan.apps[service.request]
+    app = plan.app_for(service)
     ports = {f"{name}_PORTS": str(port) for name, port in _PORTS.items()}
     ports |= {"HTTP_PORTS": f"[80,{app.port}]", "SHELLCODE_PORTS": "!80", "APP_PORT": str(app.port)}
     return {

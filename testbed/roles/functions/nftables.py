@@ -14,7 +14,7 @@ def echoes(plan: Plan) -> str:
 
 def _variables(plan: Plan, node: Node) -> str:
     service = plan.served_by(node.name)
-    port = plan.apps[service.request].port
+    port = plan.app_for(service).port
     values = {"APP": service.address, "APP6": service.address6, "APP_PORT": port}
     return "".join(f"define {name} = {value}\n" for name, value in values.items())
 
@@ -57,7 +57,7 @@ class Firewall(_InKernel):
     name = "fw"
 
     def nftables(self, plan: Plan, node: Node) -> str:
-        rules, app = plan.function_of(node).rules, plan.apps[plan.served_by(node.name).request]
+        rules, app = plan.function_of(node).rules, plan.app_for(plan.served_by(node.name))
         if rules is None:
             rules = (
                 f"{app.protocol} dport {app.port} accept",

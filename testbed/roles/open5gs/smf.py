@@ -11,7 +11,7 @@ class Smf(Daemon):
     memory_mb = 40
 
     def values(self, plan: Plan) -> dict[str, object]:
-        named_by = {slot: pool[0] for pool in plan.pools.values() for slot in pool}
+        named_by = {slot: each.pool[0] for each in plan.requests.values() for slot in each.pool}
         upfs = {
             smf.name: [
                 (plan.addresses.upf("n4", slot), dnn_of(named_by.get(slot, slot)))

@@ -1,4 +1,4 @@
-"""A file for each kind of fault, named as in `testbed.plan.faults.Kind`."""
+"""A file for each kind of fault, named as in `testbed.plan.kinds.KINDS`."""
 
 import importlib
 from collections.abc import Sequence

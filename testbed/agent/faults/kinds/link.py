@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from testbed.agent.faults import netlink
 from testbed.agent.faults.effects import Effect, Effects, Hit
 from testbed.agent.network.wiring import index
-from testbed.plan.faults import INTERFACES, Impairment, cables
+from testbed.plan.faults import Impairment, cables
+from testbed.plan.kinds import INTERFACES
 
 _WAYS_TO_UNPLUG = (
     Impairment(kind="forwarding"),
