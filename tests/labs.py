@@ -93,6 +93,15 @@ def assert_measured(done, folder):
     assert done.returncode == (4 if problems else 0)
 
 
+def holds(new, old):
+    """Whether `new` is `old`, with at most some more keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
 def until(condition, timeout_s=60):
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
