@@ -8,13 +8,12 @@ from testbed.errors import InputError
 from testbed.files.messages import shown, suggestion
 from testbed.files.numbers import parse_number
 from testbed.plan.faults import Impairment
-from testbed.plan.kinds import INTERFACES, KINDS, Interface, Kind
+from testbed.plan.kinds import INTERFACES, KINDS, Interface, Kind, kind_meant
 
 
 def kind_from(written: str) -> Kind:
-    for kind in KINDS:
-        if kind == written.strip().lower():
-            return kind
+    if (kind := written.strip().lower()) in KINDS:
+        return kind
     raise InputError(f"--kind: {shown(written)} is no kind of fault. {suggestion(written, KINDS)}")
 
 
@@ -35,21 +34,18 @@ def impairment_from(
     interface: str | None = None,
 ) -> Impairment | None:
     """Without a kind, the settings say which is meant. None leaves it to the target."""
-    if kind is None:
-        lossy, slow = (loss, burst) != (None, None), (delay_ms, jitter_ms) != (None, None)
-        if not (lossy or slow) and interface is None:
-            return None
-        kind = "loss" if lossy else "delay" if slow else "link"
-    share = None if loss is None else _share(loss)
+    options = {
+        "loss": None if loss is None else _share(loss),
+        "burst": burst,
+        "delay_ms": delay_ms,
+        "jitter_ms": jitter_ms,
+        "interface": None if interface is None else interface_from(interface),
+    }
+    given = {key: value for key, value in options.items() if value is not None}
+    if (chosen := kind_meant(given) if kind is None else kind_from(kind)) is None:
+        return None
     try:
-        return Impairment(
-            kind=kind_from(kind),
-            loss=share,
-            burst=burst,
-            delay_ms=delay_ms,
-            jitter_ms=jitter_ms,
-            interface=None if interface is None else interface_from(interface),
-        )
+        return Impairment.model_validate({"kind": chosen, **given})
     except ValidationError as error:
         first = error.errors()[0]
         said = first["msg"].removeprefix("Value error, ")

@@ -11,5 +11,5 @@ def suggest_on(lab: Lab, verb: str, *words: object) -> None:
 
 
 def suggest_ping(lab: Lab) -> None:
-    service = lab.plan.services[0]
-    suggest_on(lab, "exec", service.ue, "--", "ping", "-c", 3, service.address)
+    example = lab.plan.services[0]
+    suggest_on(lab, "exec", example.ue, "--", "ping", "-c", 3, example.address)

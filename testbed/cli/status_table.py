@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from testbed.files.redundancy import policy_named
 from testbed.terminal import columns, wrapped
 
 Rates = Mapping[tuple[str, str], tuple[float, float]]
@@ -14,7 +15,7 @@ _COUNTS = ("Uplink in/out", "Downlink in/out", "Records")
 
 def _part_of(path: dict[str, Any], service: dict[str, Any]) -> list[str]:
     """What a path does for its service. Under `duplicate` all that are in use do the same."""
-    is_one_of_several = service["redundancy"] != "duplicate"
+    is_one_of_several = policy_named(service["redundancy"]).one_path_at_a_time
     parts = ["active"] if is_one_of_several and path["active"] else []
     if not path["in_use"]:
         return [*parts, "replaced" if path["replaced"] else "unused"]
@@ -25,7 +26,7 @@ def _policy_of(service: dict[str, Any]) -> str:
     policy, switches = service["redundancy"], service["switches"]
     if service["unwatched"]:
         return f"{policy}, but nothing watches its paths. Run `testbed heal`."
-    if policy == "core" and not any(path["active"] for path in service["paths"]):
+    if policy_named(policy).moved_by_core and not any(path["active"] for path in service["paths"]):
         return f"{policy}. Its one session carries no packets, so all its paths show as down."
     counted = "" if switches is None else f", {switches} switch{'es' * (switches != 1)} so far"
     return f"{policy}{counted}"
@@ -69,7 +70,7 @@ def status_text(status: dict[str, Any], rates: Rates | None = None) -> str:
     title = f"Lab {status['name']}: {status['stack']} in {status['runtime']}{phase}"
     lines = []
     for service in status["services"]:
-        if service["redundancy"] != "duplicate":
+        if policy_named(service["redundancy"]).one_path_at_a_time:
             lines.append(f"Redundancy of {service['request']}: {_policy_of(service)}")
     functions = [
         (service["request"], function)

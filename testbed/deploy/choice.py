@@ -48,12 +48,12 @@ def _allowed(what: str, asked: str, names: tuple[Name, ...]) -> tuple[Name, ...]
 def check_stack(scenario: "Scenario", stacks: Iterable[StackName]) -> None:
     """Refuse a scenario that none of these stacks can run."""
     names = list(dict.fromkeys(stacks))
-    left = [request.name for request in scenario.requests if request.redundancy == "core"]
+    left = [request for request in scenario.requests if request.policy.moved_by_core]
     if left and not any(STACKS[name].core_roles for name in names):
         raise InputError(
-            f"{left[0]} has `redundancy: core`, which leaves recovery to the SMF, and the "
-            f"{names[0]} stack has no control plane. Use `standby` or `duplicate`, or the real "
-            "stack: `testbed doctor` says what that needs."
+            f"{left[0].name} has `redundancy: {left[0].redundancy}`, which leaves recovery to the "
+            f"SMF, and the {names[0]} stack has no control plane. Use `standby` or `duplicate`, "
+            "or the real stack: `testbed doctor` says what that needs."
         )
 
 

@@ -14,6 +14,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from testbed.files.fields import AnyCase, Count, FileModel, Misfit, Name, OneOrMany, Whole
 from testbed.files.messages import other_file, shown
+from testbed.files.redundancy import policy_named
 from testbed.files.tree import Keys
 
 ECHO_PORT = 7
@@ -166,7 +167,7 @@ class App(FileModel):
         return self
 
     def check_policy(self, redundancy: str) -> None:
-        if redundancy != "duplicate":
+        if policy_named(redundancy).one_path_at_a_time:
             return
         if self.protocol == "tcp":
             cause = (

@@ -15,6 +15,7 @@ from testbed.lab.running import Lab
 from testbed.lab.timed_recovery import TimedRecovery, calls_for_recovery
 from testbed.plan import MecHost
 from testbed.plan.faults import RESTART, Applied, Event, Impairment
+from testbed.plan.kinds import KINDS
 from testbed.plan.targets import Target, Targets
 from testbed.remote.connection import Agent
 
@@ -133,7 +134,7 @@ class Player(AbstractContextManager["Player"]):
             undone.result()
         start_ns, self._start_ns = self._start_ns or 0, None
         self._recovery.finish()
-        if any(event.impairment.kind in ("crash", "freeze") for event in self._events):
+        if any(event.impairment.traits.stops_program for event in self._events):
             self._agent(self._lab.plan.core_machine).call(renew_stuck, self._lab.state.setup)
         log = [
             Applied(target, how.kind, state, due_ns, at_ns, self._hit[target, how], how.interface)
@@ -169,7 +170,7 @@ class Player(AbstractContextManager["Player"]):
 
 def _dead_since_ns(log: Iterable[Applied], node: str, stopped_ns: int) -> int:
     """A crashed program stays dead from the end of its crash until recovery gets to it."""
-    own = (entry for entry in log if entry.kind in ("crash", RESTART) and node in entry.upfs)
-    earlier = (entry for entry in own if entry.applied_ns <= stopped_ns)
-    last = max(earlier, key=lambda entry: entry.applied_ns, default=None)
-    return last.applied_ns if last and (last.kind, last.state) == ("crash", "up") else stopped_ns
+    earlier = (entry for entry in log if node in entry.upfs and entry.applied_ns <= stopped_ns)
+    deaths = (e for e in earlier if e.kind == RESTART or KINDS[e.kind].needs_restart)
+    last = max(deaths, key=lambda entry: entry.applied_ns, default=None)
+    return last.applied_ns if last and last.kind != RESTART and last.state == "up" else stopped_ns

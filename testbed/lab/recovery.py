@@ -166,7 +166,7 @@ class Recovery:
         ]
         if now.due - step:
             # Packets that left before these paths were back have only the others to arrive by.
-            detect = [s.detect for s in lab.plan.services if s.policy == "standby"]
+            detect = [s.detect for s in lab.plan.services if s.traits.is_watched]
             noticed_s = max((d.interval_ms * (d.misses + 2) / 1000 for d in detect), default=0)
             time.sleep(_HANDOVER_S + self._round_trip_s + noticed_s)
 

@@ -27,7 +27,7 @@ def calls_for_recovery(events: Sequence[Event], targets: Targets) -> Calls:
     since_ns: dict[tuple[str, Impairment], int] = {}
 
     def end(target: str, impairment: Impairment, at_ns: int) -> None:
-        crashed = impairment.kind == "crash"
+        crashed = impairment.traits.needs_restart
         if at_ns - since_ns.pop((target, impairment)) >= _BRIEF_NS or crashed:
             hit = targets.out_of_reach(target, impairment)
             if not all(rejoins_unaided(targets.plan.node(name)) for name in hit):

@@ -3,6 +3,7 @@
 Each kind is carried out by the file of its name in `testbed/agent/faults/kinds`.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -58,3 +59,11 @@ if TYPE_CHECKING:
     Kind = str
 else:
     Kind = Literal[*KINDS]  # so that models refuse other names, and schemas list these
+
+
+def kind_meant(given: Collection[str]) -> Kind | None:
+    """The kind that the given settings or `interface` imply. None leaves it to the target."""
+    for name, kind in KINDS.items():
+        if any(setting in given for setting in kind.settings):
+            return name
+    return "link" if "interface" in given else None

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from testbed.errors import InputError
 from testbed.files.messages import shown, suggestion
-from testbed.plan.faults import CABLE_KINDS, Impairment, cables, fits
+from testbed.plan.faults import Impairment, cables, fits
 from testbed.plan.kinds import KINDS, Kind
 from testbed.plan.model import Node, Path, Plan
+
+_SIGNALLING = frozenset({"sbi", "n2", "n4"})
 
 
 @dataclass(frozen=True)
@@ -27,36 +29,37 @@ class Target:
 
     @property
     def default_kind(self) -> Kind:
-        preferred: tuple[Kind, ...] = ("forwarding", "crash", "link")
-        return next((kind for kind in preferred if self._takes(kind)), "link")
+        return (self._kinds or list(KINDS))[0]
 
-    def _takes(self, kind: Kind) -> bool:
-        return self.is_place or fits(Impairment.model_construct(kind=kind), self.nodes[0])
+    @property
+    def _kinds(self) -> list[Kind]:
+        """The kinds of fault that fit it."""
+        faults = (Impairment.model_construct(kind=kind) for kind in KINDS)
+        return [fault.kind for fault in faults if self.is_place or fits(fault, self.nodes[0])]
 
     def hit_by(self, impairment: Impairment) -> tuple[Node, ...]:
         """Raises InputError if that fault makes no sense for it."""
         nodes = tuple(node for node in self.nodes if fits(impairment, node))
-        if self.is_place and impairment.kind in ("loss", "delay") and not impairment.interface:
+        if self.is_place and impairment.traits.effect == "degrades" and not impairment.interface:
             nodes = tuple(node for node in nodes if node.is_user_plane)  # once for each packet
         if nodes or (self.is_place and not (self.nodes and impairment.interface)):
             return nodes
         raise InputError(self._refusal(impairment))
 
     def _refusal(self, impairment: Impairment) -> str:
-        name, kinds = shown(self.name), [kind for kind in KINDS if self._takes(kind)]
+        name, kinds = shown(self.name), self._kinds
         if not kinds:
             return f"{name} only joins the lab's cables. Fail a host, or a node's interface."
         if impairment.interface:
-            link = Impairment(kind="link")
-            own = {n for node in self.nodes if fits(link, node) for n in node.ports} - {"radio"}
+            own = {network for node in self.nodes for network in node.ports} - {"radio"}
             advice = f"It has {', '.join(sorted(own))}." if own else "No fault touches the radio."
             if any(node.role in ("gnb", "upf") for node in self.nodes) and own <= {"n3", "n6"}:
                 advice += " N2, N4 and SBI need --stack open5gs."
             return f"{name} has no interface {impairment.interface}. {advice}"
         why = "runs no program"
-        if impairment.kind in CABLE_KINDS:
+        if impairment.traits.on_cables:
             why = "has only its radio link, which no fault touches"
-        elif impairment.kind not in ("crash", "freeze"):
+        elif not impairment.traits.stops_program:
             why = "is no UPF or gNB"
         return f"{name} {why}, so the kind {impairment.kind} does not fit. Use {', '.join(kinds)}."
 
@@ -144,7 +147,7 @@ class Targets:
         return {
             node.name
             for node in self[written].hit_by(impairment)
-            if not {"sbi", "n2", "n4"}.issuperset(cables(impairment, node) or node.ports)
+            if not _SIGNALLING.issuperset(cables(impairment, node) or node.ports)
             or (node.shares and not node.ports)
             or node.is_function
         }
@@ -152,8 +155,8 @@ class Targets:
     def out_of_reach(self, written: str, impairment: Impairment) -> set[str]:
         """The nodes that a fault keeps from signalling."""
         hit = self[written].hit_by(impairment)
-        if impairment.kind in ("crash", "freeze"):
+        if impairment.traits.stops_program:
             return {node.name for node in hit}
-        if impairment.kind == "link" or impairment.loss == 1:
-            return {n.name for n in hit if {"sbi", "n2", "n4"} & set(cables(impairment, n))}
+        if impairment.traits.effect == "cuts" or impairment.loss == 1:
+            return {n.name for n in hit if _SIGNALLING & set(cables(impairment, n))}
         return set()

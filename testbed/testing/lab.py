@@ -23,6 +23,7 @@ from testbed.lab.repair import Repair, repair
 from testbed.lab.status import status
 from testbed.plan import Service
 from testbed.plan.faults import Impairment
+from testbed.plan.kinds import kind_meant
 
 Command = str | Sequence[object]
 
@@ -37,7 +38,7 @@ class LabUnderTest:
         """A request's `ue`, `dn`, `address` and `paths`. With one request, no name is needed."""
         services = {service.request: service for service in self.lab.plan.services}
         if request is None and len(services) == 1:
-            return self.lab.plan.services[0]
+            (request,) = services
         if request not in services:
             cause = f"{shown(request)} is not served" if request else "say which, with request="
             raise InputError(f"request: {cause}. {suggestion(request or '', services)}")
@@ -46,7 +47,8 @@ class LabUnderTest:
     def fail(self, target: str, **impairment: Any) -> None:
         """As `testbed fail`, with its options as keywords: kind="loss", loss=0.1."""
         try:
-            usual = {"kind": "link"} if impairment.get("interface") else {}
+            meant = kind_meant([key for key, value in impairment.items() if value is not None])
+            usual = {"kind": meant} if meant else {}
             how = Impairment.model_validate(usual | impairment) if impairment else None
         except ValidationError as error:
             first = error.errors()[0]
