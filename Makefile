@@ -17,7 +17,7 @@ TESTBED  = $(AS_OWNER) $(BIN)/testbed
 PYTEST   = $(AS_ROOT) $(BIN)/python -m pytest -p no:cacheprovider
 
 .PHONY: install install-dev demo verify campaign plot testbed-up testbed-down lint test smoke bench
-.PHONY: test-kernel test-pythons docs reference
+.PHONY: test-quick test-busy test-kernel test-pythons docs reference
 
 install: .venv/installed
 	@scripts/system-packages run
@@ -67,8 +67,23 @@ reference: install
 
 # The slow tests compare measurements, so they get the machine to themselves.
 JOBS ?= $(if $(TESTBED_SLOW),0,2)
+SIDE_BY_SIDE = --numprocesses $(JOBS) --dist loadgroup --no-loadscope-reorder
+# Tests that fill the cores run last. With ARGS they are left out, unless those say "-m alone".
 test: lint
-	$(PYTEST) --numprocesses $(JOBS) --dist loadgroup --no-loadscope-reorder $(ARGS)
+ifeq ($(ARGS),)
+	$(PYTEST) $(SIDE_BY_SIDE) -m "not alone"; status=$$?; $(PYTEST) -m alone && exit $$status
+else
+	$(PYTEST) $(SIDE_BY_SIDE) -m "not alone" $(ARGS)
+endif
+
+# Starts no lab, so needs no root.
+test-quick: install-dev
+	$(BIN)/python -m pytest -p no:cacheprovider $(SIDE_BY_SIDE) -m "not lab" $(ARGS)
+
+ROUNDS ?= 10
+test-busy: install-dev
+	$(AS_ROOT) env TESTBED_BUSY_ROUNDS=$(ROUNDS) TESTBED_REQUIRE=netns-open5gs \
+	    $(BIN)/python -m pytest -p no:cacheprovider -v -m busy tests/promises $(ARGS)
 
 smoke: install-dev
 	$(PYTEST) -m smoke $(ARGS)

@@ -5,7 +5,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.labs import PAIRS, running_lab
+from tests.labs import PAIRS, MachineTooBusy, running_lab
 
 # Properties draw the same examples each time, and no clock judges them.
 settings.register_profile(
@@ -17,7 +17,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-LONGEST = ("machines", "test_tutorial")
+LONGEST = ("machines", "test_cases", "test_tutorial")
 
 
 def _group(item):
@@ -25,12 +25,16 @@ def _group(item):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Tests that share a lab or the test machines stay in one process, and in their order."""
     for item in items:
         item.add_marker(pytest.mark.xdist_group(_group(item)))
         if item.get_closest_marker("slow") and not os.environ.get("TESTBED_SLOW"):
             item.add_marker(pytest.mark.skip(reason="slow; set TESTBED_SLOW=1"))
+        if item.get_closest_marker("busy") and not os.environ.get("TESTBED_BUSY_ROUNDS"):
+            item.add_marker(pytest.mark.skip(reason="fills the cores; run `make test-busy`"))
+        if item.get_closest_marker("lab") and config.pluginmanager.hasplugin("rerunfailures"):
+            item.add_marker(pytest.mark.flaky(reruns=2, only_rerun=MachineTooBusy.__name__))
     # Groups with labs go first, so that both processes end together, on short tests.
     with_labs = {_group(item) for item in items if item.get_closest_marker("lab")}
     items.sort(key=lambda item: (_group(item) not in LONGEST, _group(item) not in with_labs))

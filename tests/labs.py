@@ -38,10 +38,22 @@ def require(runtime, stack):
         unavailable(obstacle, runtime, stack)
 
 
+def most_real_stack():
+    """Open5GS where it runs in namespaces or is required there, and else the built-in stack."""
+    real = not _obstacle("netns", "open5gs") or _is_required("netns", "open5gs")
+    stack = "open5gs" if real else "builtin"
+    require("netns", stack)
+    return stack
+
+
+def _is_required(runtime, stack):
+    required = os.environ.get("TESTBED_REQUIRE", "").split(",")
+    return any(pair.startswith(f"{runtime}-{stack}") for pair in required)
+
+
 def unavailable(why, runtime, stack=""):
     """Skip for want of something that this runtime or pair needs; fail if that is required."""
-    required = os.environ.get("TESTBED_REQUIRE", "").split(",")
-    if any(pair.startswith(f"{runtime}-{stack}") for pair in required):
+    if _is_required(runtime, stack):
         pytest.fail(why)
     pytest.skip(why)
 
@@ -84,13 +96,35 @@ def cli(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, check=False, **options)
 
 
-def assert_measured(done, folder):
-    """`run` exits with 0, or with 4 if, and only if, a busy machine held its probe up."""
-    assert done.returncode in (0, 4), done.stdout + done.stderr
-    with (folder / "summary.csv").open(encoding="utf-8-sig") as file:
-        problems = [row["problems"] for row in csv.DictReader(file) if row["problems"]]
-    assert all(text.startswith("the probe fell behind") and ";" not in text for text in problems)
-    assert done.returncode == (4 if problems else 0)
+class MachineTooBusy(AssertionError):
+    """The machine spoilt a measurement. conftest.py runs the test twice more, and then it fails."""
+
+
+def blames_machine(text):
+    return "machine" in text or "fell behind" in text
+
+
+def assert_undisturbed(*texts):
+    """No reason, problem or warning among `texts` says that the machine spoilt a measurement."""
+    if blaming := [text for text in texts if blames_machine(text)]:
+        raise MachineTooBusy("; ".join(blaming))
+
+
+def assert_conclusive(requests):
+    """The machine left none of these requests of a verification `inconclusive`."""
+    assert_undisturbed(*(each.reason for each in requests if each.verdict == "inconclusive"))
+
+
+def rows(file):
+    with file.open(encoding="utf-8-sig") as opened:
+        return list(csv.DictReader(opened))
+
+
+def assert_measured(done, folder, exit_code=0):
+    """`run` ended with this code, and the machine spoilt none of its trials."""
+    assert (folder / "summary.csv").exists(), done.stdout + done.stderr
+    assert_undisturbed(*(row["problems"] for row in rows(folder / "summary.csv")))
+    assert done.returncode == exit_code, done.stdout + done.stderr
 
 
 def holds(new, old):

@@ -155,7 +155,8 @@ def test_links_in_the_manual_lead_somewhere():
 
 def test_the_tests_mirror_the_folders_of_the_source():
     folders = {file.parent.name for file in ROOT.glob("tests/*/test_*.py")}
-    assert folders - {*FOLDERS, *PACKAGES} == {"kernel"}  # what `make test-kernel` runs
+    # `make test-kernel` runs the first. The second judges the whole product by its command line.
+    assert folders - {*FOLDERS, *PACKAGES} == {"kernel", "promises"}
 
 
 def test_commands_on_a_lab_start_without_loading_numpy():

@@ -1,6 +1,5 @@
 """Campaigns and `verify` judge a request that has an app by the app's answers."""
 
-import csv
 import json
 
 import pytest
@@ -11,7 +10,7 @@ from testbed.errors import InputError
 from testbed.verify.runner import verify
 from tests import apps
 from tests.campaigns.conftest import NEEDS
-from tests.labs import cli, require, running_lab
+from tests.labs import assert_conclusive, assert_measured, cli, require, rows, running_lab
 
 ASKED = {"send": "id?", "expect": "yes"}
 # These two answer their first question, for which a new lab waits.
@@ -21,11 +20,6 @@ WRONG = apps.scripted("wrong", f'{ONCE}; began and reply(b"id no")', probe=ASKED
 UNASKED = apps.scripted("unasked", "reply(question)")
 # Its far replica has its port open, so only a question shows that it does not serve.
 HALF = apps.scripted("half", 'host == b"east" and reply(b"id yes")', probe=ASKED)
-
-
-def rows(folder, name):
-    with (folder / name).open(encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file))
 
 
 def written(*requests, **keys):
@@ -46,9 +40,9 @@ def test_a_campaign_measures_the_app_beside_its_paths(campaign, home, tmp_path):
     )
     out = tmp_path / "out"
     done = cli("run", file, "--runtime", "netns", "--stack", "builtin", "--out", out)
-    assert done.returncode == 3, done.stdout + done.stderr
-    summary = {row["request"]: row for row in rows(out, "summary.csv")}
-    verdicts = {row["request"]: row for row in rows(out, "verdicts.csv")}
+    assert_measured(done, out, exit_code=3)
+    summary = {row["request"]: row for row in rows(out / "summary.csv")}
+    verdicts = {row["request"]: row for row in rows(out / "verdicts.csv")}
     assert all(int(row["delivered"]) > 35 for row in summary.values())
     assert summary["good"]["app_answered"] == summary["good"]["app_asked"] != "0"
     assert 0 < float(summary["good"]["app_p50_ms"]) < float(summary["good"]["app_p99_ms"])
@@ -59,8 +53,8 @@ def test_a_campaign_measures_the_app_beside_its_paths(campaign, home, tmp_path):
     assert [verdicts[name]["verdict"] for name in ("mute", "wrong", "half")] == ["missed"] * 3
     assert verdicts["unasked"]["verdict"] == "inconclusive"
     for name in ("good", "web"):
-        assert verdicts[name]["verdict"] == "met" or "fell behind" in verdicts[name]["reason"]
-        own = [row for row in rows(out, "paths.csv") if row["request"] == name]
+        assert verdicts[name]["verdict"] == "met"
+        own = [row for row in rows(out / "paths.csv") if row["request"] == name]
         by_host = {row["host"]: int(float(row["app_answered"])) for row in own}
         assert by_host["west"] > 15 and by_host["east"] > 5
         assert sum(by_host.values()) == int(summary[name]["app_answered"])
@@ -82,13 +76,14 @@ def test_verify_meets_no_request_whose_app_does_not_answer():
     assert found["mute"].availability_high < 0.01 < found["half"].availability_low
 
 
-@pytest.mark.slow
 @pytest.mark.lab
 def test_verify_meets_only_an_app_that_it_has_asked():
     apps.require_programs()
     scenario = apps.near_and_far(apps.example("dns"), apps.example("http"), UNASKED)
     with running_lab("netns", "open5gs", scenario) as lab:
-        found = {each.request: each.verdict for each in verify(lab).requests}
+        requests = verify(lab).requests
+    assert_conclusive(requests)
+    found = {each.request: each.verdict for each in requests}
     assert found == {"dns": "met", "web": "met", "unasked": "inconclusive"}
 
 

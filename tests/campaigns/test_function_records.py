@@ -1,18 +1,11 @@
 """A campaign on a chain of functions: its records land in the results, and its failures count."""
 
-import csv
-
 import pytest
 
 from tests import functions
-from tests.labs import cli, require
+from tests.labs import assert_measured, cli, require, rows
 
 pytestmark = pytest.mark.lab
-
-
-def rows(path):
-    with path.open(encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file))
 
 
 def test_each_trial_gets_its_own_flows_and_a_dead_function_loses_questions(home, tmp_path):
@@ -26,7 +19,7 @@ def test_each_trial_gets_its_own_flows_and_a_dead_function_loses_questions(home,
     )
     out = tmp_path / "out"
     done = cli("run", tmp_path / "c.yaml", "--runtime", "netns", "--stack", "builtin", "--out", out)
-    assert done.returncode in (0, 3, 4), done.stdout + done.stderr
+    assert_measured(done, out)
     trials = rows(out / "summary.csv")
     assert len(trials) == 2
     for trial in trials:

@@ -21,7 +21,14 @@ from testbed.campaigns.trial import Bench
 from testbed.errors import InputError, TestbedError
 from testbed.lab import Choice, open_lab
 from testbed.lab.state import lab_names, load
-from tests.labs import assert_measured, cli, require, unavailable
+from tests.labs import (
+    MachineTooBusy,
+    assert_measured,
+    assert_undisturbed,
+    cli,
+    require,
+    unavailable,
+)
 
 pytestmark = pytest.mark.lab
 
@@ -140,7 +147,7 @@ def test_a_full_disk_loses_no_finished_trial(campaign, tmp_path):
 def test_too_short_a_trial_is_inconclusive_and_says_so_in_its_exit_code(campaign, tmp_path):
     path = campaign(fault={"scale": 20}, probe=BRIEF)
     done = cli("run", path, "--out", tmp_path / "out", *BUILTIN)
-    assert done.returncode == 4, done.stderr
+    assert_measured(done, tmp_path / "out", exit_code=4)
     [verdict] = pd.read_csv(tmp_path / "out/verdicts.csv").to_dict("records")
     assert (verdict["predicted"], verdict["predicted_at_scale"]) == (0.999975, 0.99)
     assert verdict["verdict"] == "inconclusive" and "arm inconclusive" in done.stdout
@@ -159,10 +166,9 @@ def test_repair_outlives_the_loss_of_both_hosts(campaign):
     [measured], first = analysis.requests, analysis.trial.repairs[0]
     assert [path.host for path in measured.record.paths] == ["east", "west", "spare"]
     assert first.outcome == "added upf-arm-spare"
-    # However long the repair took, only packets sent with no path up may be lost.
-    assert measured.row["unexplained"] == 0
-    assert measured.row["pdr"] >= measured.row["pdr_expected"] - 0.01
-    assert measured.row["pdr"] == 1 or first.finished_ns > 7e9
+    if first.finished_ns > 7e9:
+        raise MachineTooBusy("the repair ended after the second host had failed")
+    assert (measured.row["pdr"], measured.row["unexplained"]) == (1, 0)
 
 
 @pytest.mark.parametrize("tool", ["ping", "scapy"])
@@ -172,8 +178,8 @@ def test_the_other_probes_see_an_outage(campaign, tool):
     [row] = measure(path).summary.to_dict("records")
     if pd.isna(row["pdr"]):  # on a busy machine ping itself may pause, and the row must say so
         assert tool == "ping" and "so there is no pdr" in row["problems"]
-    else:
-        assert row["pdr"] == pytest.approx(row["pdr_expected"], abs=2.5 / row["sent"])
+        raise MachineTooBusy(row["problems"])
+    assert row["pdr"] == pytest.approx(row["pdr_expected"], abs=2.5 / row["sent"])
     assert 0 < row["delivered"] < row["sent"] and row["unexplained"] == 0
 
 
@@ -206,7 +212,8 @@ def test_loss_that_no_fault_explains_is_counted_and_never_met(campaign, tmp_path
     )
     [row], [verdict] = results.summary.to_dict("records"), results.verdicts
     assert row["unexplained"] == row["sent"] - row["delivered"] == (row["sent"] + 42) // 50
-    assert verdict.verdict == ("inconclusive" if row["problems"] else "missed")
+    assert_undisturbed(row["problems"])
+    assert verdict.verdict == "missed"
     assert f"no fault explains {row['unexplained']} " in verdict.reason
 
 

@@ -56,7 +56,6 @@ def test_the_session_begins_on_the_first_upf_and_works_on_the_next(runtime, tmp_
         assert status_text(status(lab)).count("session carries no packets") == 1
 
 
-@pytest.mark.slow
 def test_the_core_moves_the_session_after_a_crash_also_to_a_repairs_upf():
     with running_lab("netns", "open5gs", SCENARIO) as lab:
         service, (first, second) = lab.plan.services[1], lab.hosts_in_use()["y"]

@@ -15,9 +15,18 @@ from testbed.lab.faults import fail, heal, standing_faults
 from testbed.lab.start import default_placement
 from testbed.lab.status import status
 from testbed.plan.faults import Impairment
-from testbed.verify import words
-from testbed.verify.runner import verify, verify_scenario
-from tests.labs import CLINIC, cli, ping, require, run_in, scenario_of, until
+from testbed.verify import runner, words
+from tests.labs import (
+    CLINIC,
+    assert_conclusive,
+    assert_undisturbed,
+    cli,
+    ping,
+    require,
+    run_in,
+    scenario_of,
+    until,
+)
 
 pytestmark = pytest.mark.lab
 
@@ -35,9 +44,20 @@ def lab():
 
 
 @pytest.fixture
-def no_crashes(monkeypatch):
+def crash_only(monkeypatch):
+    return lambda *targets: monkeypatch.setattr(runner, "crash_targets", lambda plan: [*targets])
+
+
+@pytest.fixture
+def no_crashes(crash_only):
     """For tests of the bounds. The crashes take most of the time, and cannot raise a verdict."""
-    monkeypatch.setattr("testbed.verify.runner.crash_targets", lambda plan: [])
+    crash_only()
+
+
+def verify(lab):
+    result = runner.verify(lab)
+    assert_conclusive(result.requests)
+    return result
 
 
 def must(lab, node, command):
@@ -65,20 +85,20 @@ def detour(lab, path, through):
 
 @pytest.mark.parametrize(
     ("stack", "single_points"),
-    [
-        ("builtin", {"gnb", "ue-arm"}),
-        pytest.param("open5gs", {"gnb", "smf", "amf", "ue-arm"}, marks=pytest.mark.slow),
-    ],
+    [("builtin", {"gnb", "ue-arm"}), ("open5gs", {"gnb", "smf", "amf", "ue-arm"})],
 )
 def test_the_two_upf_example_from_its_file_to_a_folder(home, tmp_path, stack, single_points):
     require("netns", stack)
     out, junit = tmp_path / "out", tmp_path / "junit.xml"
     where = ("--runtime", "netns", "--stack", stack)
     done = cli("verify", CLINIC, *where, "--depth", 2, "--json", "--out", out, "--junit", junit)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stderr.index("depth 2 adds 10 combinations") < done.stderr.index("trying")
+    assert done.stdout, done.stderr
     found = json.loads(done.stdout)
     (arm,) = found["requests"]
+    if arm["verdict"] == "inconclusive":
+        assert_undisturbed(arm["reason"])
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stderr.index("depth 2 adds 10 combinations") < done.stderr.index("trying")
     low, high = arm["availability_low"], arm["availability_high"]
     assert low <= 0.999975 <= high <= low + 1e-7 and arm["verdict"] == "met"
     assert set(arm["single_points"]) == single_points
@@ -92,24 +112,15 @@ def test_the_two_upf_example_from_its_file_to_a_folder(home, tmp_path, stack, si
 def test_a_request_that_is_not_placed_is_missed(home, no_crashes):
     require("netns", "builtin")
     scenario = scenario_of(requests=("arm", {"name": "crane", "availability": 0.9999999}))
-    result = verify_scenario(scenario, choice=Choice("netns", "builtin"))
+    result = runner.verify_scenario(scenario, choice=Choice("netns", "builtin"))
+    assert_conclusive(result.requests)
     assert [(each.request, each.verdict) for each in result.requests] == [("arm", "met")]
     assert (result.verdict, result.exit_code, list(result.rejected)) == ("missed", 3, ["crane"])
     assert words.finding(result).startswith("The target is missed for crane (not placed); met")
 
 
-@pytest.mark.slow
-def test_the_factory_has_no_single_point(home):
-    require("netns", "open5gs")
-    factory = CLINIC.with_name("factory.yaml")
-    done = cli("verify", factory, "--runtime", "netns", "--stack", "open5gs")
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.startswith("arm needs 99.99% and has between 99.9957")
-    assert done.stdout.count("No single point of failure in the network") == 2
-
-
-def test_the_gnb_and_the_smf_are_single_points_and_a_host_is_none(lab, monkeypatch):
-    monkeypatch.setattr("testbed.verify.runner.crash_targets", lambda plan: ["east", "smf", "gnb"])
+def test_the_gnb_and_the_smf_are_single_points_and_a_host_is_none(lab, crash_only):
+    crash_only("east", "smf", "gnb")
     arm, cam = verify(lab).requests
     assert arm.availability_low <= 0.999975 <= arm.availability_high <= arm.availability_low + 1e-7
     assert (arm.verdict, arm.single_points, arm.uncounted) == ("met", *[["smf", "gnb"]] * 2)

@@ -1,0 +1,6 @@
+# Each replica is down with probability 0.005, so the request gets both hosts.
+hosts:
+  - {name: east, cpu: 64, ram_gb: 64, uplink_mbps: 200, downlink_mbps: 200}
+  - {name: west, cpu: 64, ram_gb: 64, uplink_mbps: 200, downlink_mbps: 200}
+requests:
+  - {name: arm, cpu: 1, ram_gb: 1, uplink_mbps: 1, downlink_mbps: 1, availability: 0.999}
