@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from testbed.cli import verbs
-from testbed.cli.help_screens import Program, Verb
+from testbed.cli.help_screens import ProgramHelp, VerbHelp
 from testbed.errors import TestbedError
 
 
@@ -38,7 +38,7 @@ def _options(
 
 def build_app() -> typer.Typer:
     app = typer.Typer(
-        cls=Program,
+        cls=ProgramHelp,
         no_args_is_help=True,
         rich_markup_mode=None,  # Rich's help would add a third to the start-up time
         pretty_exceptions_enable=False,
@@ -47,7 +47,7 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for module in pkgutil.iter_modules(verbs.__path__):
         verb = importlib.import_module(f"{verbs.__name__}.{module.name}")
-        app.command(module.name, cls=Verb)(verb.command)
+        app.command(module.name, cls=VerbHelp)(verb.command)
     return app
 
 

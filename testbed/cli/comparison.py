@@ -14,7 +14,7 @@ from placement.placers.lp import replica_counts
 from testbed.cli.workers import in_parallel
 from testbed.errors import InputError
 from testbed.files import limits
-from testbed.files.outputs import replacing, write_atomically
+from testbed.files.outputs import write_figure, write_tables
 from testbed.files.scenario import load_scenario
 from testbed.notices import notice
 from testbed.terminal import columns, wrapped
@@ -100,11 +100,5 @@ def _mean(row: dict[Any, Any], key: str, digits: int, sign: str = "") -> str:
 def write_comparison(summary: pd.DataFrame, runs: pd.DataFrame, out: Path) -> list[Path]:
     from placement.comparison.figure import draw
 
-    tables = {out / "summary.csv": summary, out / "runs.csv": runs}
-    for path, table in tables.items():
-        write_atomically(path, table.to_csv(index=False, float_format="%.7g"))
-    figure, pictures = draw(summary), [out / "comparison.png", out / "comparison.pdf"]
-    for path in pictures:
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=130)
-    return [*tables, *pictures]
+    tables = write_tables(out, summary=summary, runs=runs)
+    return tables + write_figure(draw(summary), out, "comparison")

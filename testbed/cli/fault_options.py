@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from testbed.errors import InputError
 from testbed.files.messages import shown, suggestion
-from testbed.files.numbers import parse_number
+from testbed.files.numbers import parse_typed
 from testbed.plan.faults import Impairment
 from testbed.plan.kinds import INTERFACES, KINDS, Interface, Kind, kind_meant
 
@@ -57,7 +57,7 @@ def impairment_from(
 
 def _share(written: str) -> float:
     try:
-        share = float(parse_number(written.strip(), None if "," in written else "."))
+        share = float(parse_typed(written.strip()))
     except ValueError:
         share = -1
     if not 0 <= share <= 1:

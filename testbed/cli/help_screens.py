@@ -12,7 +12,7 @@ _HELP = ("-h, --help", "Show this help.")
 _WIDEST, _WIDEST_TERM = 80, 24
 
 
-class Program(TyperGroup):
+class ProgramHelp(TyperGroup):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         page = page_of(self)
         tasks = [
@@ -29,7 +29,7 @@ class Program(TyperGroup):
         formatter.write("\n\n".join(parts))
 
 
-class Verb(TyperCommand):
+class VerbHelp(TyperCommand):
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return page_of(self).usage.split()[2:]
 

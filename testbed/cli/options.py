@@ -12,6 +12,11 @@ Offline = Annotated[bool, typer.Option("--offline", help="Pull no image (or TEST
 Inventory = Annotated[
     Path | None, typer.Option("--inventory", help="An Ansible inventory: run on its machines.")
 ]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes; one per core by default.")
+]
+OverwriteResults = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
+Node = Annotated[str, typer.Argument(help="A node, as `testbed status` names it.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Algorithm = Annotated[
     str,

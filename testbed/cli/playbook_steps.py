@@ -22,7 +22,7 @@ from testbed.remote.playbooks import Order
 _NOTHING: Order = {"machines": {}, "problems": {}}
 
 
-class Request(BaseModel, coerce_numbers_to_str=True):
+class PlayVariables(BaseModel, coerce_numbers_to_str=True):
     inventories: list[Path]
     scenario: str
     lab: str
@@ -35,7 +35,7 @@ class Request(BaseModel, coerce_numbers_to_str=True):
     """The machines on which the play has not failed."""
 
 
-def _deploy(request: Request, fleet: InventoryFleet, choice: Choice) -> Order:
+def _deploy(request: PlayVariables, fleet: InventoryFleet, choice: Choice) -> Order:
     if not request.scenario:
         raise InputError("name the scenario: -e testbed_scenario=FILE")
     scenario = load_scenario(Path(request.scenario))
@@ -47,7 +47,7 @@ def _deploy(request: Request, fleet: InventoryFleet, choice: Choice) -> Order:
             return fleet.stake_out(lab)
 
 
-def _start(request: Request) -> None:
+def _start(request: PlayVariables) -> None:
     def check(lab: Lab) -> None:
         failed = [m.name for m in lab.state.machines if m.name not in request.remaining]
         raise_for(dict.fromkeys(failed, "its nodes were not created, so the lab is removed."))
@@ -57,7 +57,7 @@ def _start(request: Request) -> None:
         bring_up_or_remove(lab, check)
 
 
-def _step(step: str, request: Request) -> Order:
+def _step(step: str, request: PlayVariables) -> Order:
     if len(request.inventories) != 1:
         raise InputError("give ansible-playbook one inventory: a file or a folder.")
     path, name = request.inventories[0], request.lab or None
@@ -84,6 +84,6 @@ def _step(step: str, request: Request) -> Order:
 
 if __name__ == "__main__":
     try:
-        print(json.dumps(_step(sys.argv[1], Request.model_validate_json(sys.stdin.read()))))
+        print(json.dumps(_step(sys.argv[1], PlayVariables.model_validate_json(sys.stdin.read()))))
     except (TestbedError, OSError) as error:
         sys.exit(f"error: {error}")

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from placement import ALGORITHMS, PlacementError
+from placement import ALGORITHMS
 from placement.own.source import locate
 from placement.paper.simulation import FIGURES, SWEEPS, Measurement, SimulationRun, measure
 from testbed.cli.workers import in_parallel
 from testbed.errors import InputError
-from testbed.files.outputs import replacing, write_atomically
+from testbed.files.outputs import write_figure, write_tables
+from testbed.files.placements import placement_errors
 
 
 def parse_figures(text: str) -> list[str]:
@@ -27,17 +28,13 @@ def own_algorithms(names: Sequence[str], limit_s: float | None) -> list[str]:
     """Those that are not ours. A mistake in naming one shows here, before any work is done."""
     if limit_s is not None and not 0 < limit_s < float("inf"):
         raise InputError(f"--time-limit {limit_s}: give a number of seconds above 0.")
-    try:
+    with placement_errors():
         return [locate(name).name for name in dict.fromkeys(names) if name not in ALGORITHMS]
-    except PlacementError as error:
-        raise InputError(str(error)) from None
 
 
 def measure_all(runs: Sequence[SimulationRun], jobs: int | None) -> list[Measurement]:
-    try:
+    with placement_errors():
         done = in_parallel(measure, runs, jobs, "Simulating")
-    except PlacementError as error:
-        raise InputError(str(error)) from None
     return [measurement for each in done for measurement in each]
 
 
@@ -48,13 +45,7 @@ def write_results(measured: Sequence[Measurement], figures: Sequence[str], out: 
 
     runs = tabulate(measured, figures)
     summary = summarise(runs)
-    written = [out / "summary.csv", out / "runs.csv"]
-    for path, table in zip(written, (summary, runs), strict=True):
-        write_atomically(path, table.to_csv(index=False, float_format="%.7g"))
+    written = write_tables(out, summary=summary, runs=runs)
     for name in figures:
-        figure = draw(summary, name)
-        for suffix in ("png", "pdf"):
-            written.append(out / "figures" / f"fig{name}.{suffix}")
-            with replacing(written[-1]) as draft:
-                figure.savefig(draft, dpi=130)
+        written += write_figure(draw(summary, name), out / "figures", f"fig{name}")
     return written

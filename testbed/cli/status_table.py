@@ -61,10 +61,6 @@ def _function_row(function: dict[str, Any]) -> list[str]:
     return [function["node"], function["state"], *packets, records]
 
 
-def print_status(status: dict[str, Any]) -> None:
-    print(status_text(status))
-
-
 def status_text(status: dict[str, Any], rates: Rates | None = None) -> str:
     phase = "" if status["phase"] == "up" else f", {status['phase']}"
     title = f"Lab {status['name']}: {status['stack']} in {status['runtime']}{phase}"

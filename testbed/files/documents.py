@@ -47,7 +47,7 @@ def check_tree(tree: Keys, model: type[Model]) -> Model:
 
 def error_at(path: Path | str, keys: Sequence[str | int], cause: str) -> InputError:
     """An error about a value in a YAML file, for faults that show only after it was read."""
-    return InputError(_message(read_yaml(Path(path)), keys, cause))
+    return InputError(message_at(read_yaml(Path(path)), keys, cause))
 
 
 def beside(document: Path | str, written: str) -> Path:
@@ -63,7 +63,7 @@ def named_file(tree: Keys, key: str) -> Path:
     path = beside(tree.path, tree[key])
     if not os.path.lexists(path):
         cause = f"no file {shown(tree[key])} beside this one. {other_file(path)}"
-        raise InputError(_message(tree, [key], cause))
+        raise InputError(message_at(tree, [key], cause))
     return path
 
 
@@ -91,17 +91,17 @@ def _messages(tree: Keys, model: type[BaseModel], details: list[ErrorDetails]) -
         keys, error = detail["loc"], detail.get("ctx", {}).get("error")
         if detail["type"] == "missing":
             if keys not in meant:
-                yield _message(tree, keys, "this is missing or empty. Give it a value.")
+                yield message_at(tree, keys, "this is missing or empty. Give it a value.")
         elif detail["type"] == "extra_forbidden":
             cause = _unknown_key(str(keys[-1]), detail["input"], _known_keys(model, keys[:-1]))
-            yield _message(tree, keys, cause, label=keys[:-1])
+            yield message_at(tree, keys, cause, label=keys[:-1])
         elif isinstance(error, Misfit):
-            yield _message(tree, (*keys, *error.keys), str(error))
+            yield message_at(tree, (*keys, *error.keys), str(error))
         else:
-            yield _message(tree, keys, str(error) if error else _cause(detail))
+            yield message_at(tree, keys, str(error) if error else _cause(detail))
 
 
-def _message(
+def message_at(
     tree: Keys, keys: Sequence[str | int], cause: str, label: Sequence[str | int] | None = None
 ) -> str:
     words = ".".join(key for key in (keys if label is None else label) if isinstance(key, str))

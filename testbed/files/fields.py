@@ -23,7 +23,7 @@ from pydantic import (
 
 from testbed.files import limits
 from testbed.files.messages import shown
-from testbed.files.numbers import parse_number
+from testbed.files.numbers import parse_typed
 from testbed.files.tree import Keys
 
 
@@ -52,8 +52,7 @@ class Misfit(ValueError):
 
 def _decimal(value: object, key: str = "") -> Decimal:
     if isinstance(value, str):
-        # A plain 1.234 in YAML is a fraction, as YAML says. 1,234 stays open to doubt.
-        return parse_number(value, None if "," in value else ".", key)
+        return parse_typed(value, key)
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         raise ValueError(f"expected a number, not {shown(value)}.")
     if not isinstance(value, int) and not math.isfinite(value):

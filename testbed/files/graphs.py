@@ -16,7 +16,7 @@ from testbed.errors import InputError
 from testbed.files import limits
 from testbed.files.distances import Position, great_circle_km
 from testbed.files.messages import at, shown
-from testbed.files.numbers import parse_number
+from testbed.files.numbers import parse_typed
 from testbed.files.text import read_text
 from testbed.files.topology import Link, Site, Topology
 from testbed.files.units import scale
@@ -148,7 +148,7 @@ def _number(value: object, where: str) -> float:
     if isinstance(value, float):
         return value
     try:
-        return float(parse_number(str(value), None if "," in str(value) else "."))
+        return float(parse_typed(str(value)))
     except ValueError as error:
         raise ValueError(f"{where}: {error}") from None
 

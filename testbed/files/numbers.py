@@ -68,6 +68,11 @@ def parse_number(
     )
 
 
+def parse_typed(text: str, key: str = "") -> Decimal:
+    """A number outside a table: a plain 1.234 is a fraction, and 1,234 stays open to doubt."""
+    return parse_number(text, None if "," in text else ".", key)
+
+
 def _advice(text: str, mark: Mark | None, key: str, per: Decimal) -> str:
     text = unicodedata.normalize("NFKC", text[:_LONGEST]).strip()
     parts = _WITH_UNIT.findall(text)  # several, as in 1m30s

@@ -7,8 +7,13 @@ import stat
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 def claim_folder(
@@ -75,6 +80,23 @@ def write_atomically(path: Path | str, content: str | bytes) -> None:
     """Readers see the old file or the whole new one, whenever this process is killed."""
     with replacing(path) as draft:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_tables(folder: Path, **tables: "DataFrame") -> list[Path]:
+    """Each as NAME.csv."""
+    paths = {folder / f"{name}.csv": table for name, table in tables.items()}
+    for path, table in paths.items():
+        write_atomically(path, table.to_csv(index=False, float_format="%.7g"))
+    return list(paths)
+
+
+def write_figure(figure: "Figure", folder: Path, name: str) -> list[Path]:
+    """As NAME.png and NAME.pdf."""
+    paths = [folder / f"{name}.png", folder / f"{name}.pdf"]
+    for path in paths:
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=130)
+    return paths
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:

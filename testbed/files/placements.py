@@ -3,7 +3,8 @@
 import json
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,15 @@ _ADVICE = "Give a file that `testbed place --json` or `--out` wrote, or a run's 
 _CLOUD = "cloud"  # as a host's name in a table
 _Given = tuple[dict[str, list[str]], list[str], dict[str, list[str]]]
 """The hosts of each request, the requests in the cloud, and the cells of each request."""
+
+
+@contextmanager
+def placement_errors() -> Iterator[None]:
+    """Whatever the placement package refuses within the block is bad input."""
+    try:
+        yield
+    except PlacementError as error:
+        raise InputError(str(error)) from None
 
 
 def to_json(placement: Placement) -> str:
@@ -53,10 +63,8 @@ def choose_placement(
     """What `--algorithm`, `--placement` and `--seed` ask for, if it can run. Warns of a miss."""
     if file is not None and algorithm != "best":
         raise InputError("--algorithm and --placement both say where the UPFs go. Give one.")
-    try:
+    with placement_errors():
         chosen = read_placement(file, problem) if file else place(problem, algorithm, seed=seed)
-    except PlacementError as error:
-        raise InputError(str(error)) from None
     require_deployable(problem, chosen)
     return chosen
 
@@ -77,10 +85,8 @@ def read_placement(path: Path | str, problem: Problem) -> Placement:
     hosts, cloud, cells = _from_json(path, text) if is_json else _from_table(path, problem)
     if not cloud and not any(hosts.values()):
         raise InputError(f"{path} places no request. Give each request that is served its hosts.")
-    try:
+    with placement_errors():
         return assess(problem, hosts, cloud, cells, algorithm=str(path))
-    except PlacementError as error:
-        raise InputError(str(error)) from None
 
 
 def _from_json(path: Path | str, text: str) -> _Given:

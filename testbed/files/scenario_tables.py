@@ -1,6 +1,6 @@
 """A scenario's hosts or requests from a CSV file, in the shape that they have in YAML."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -15,17 +15,19 @@ from testbed.notices import notice
 
 _TEXT = ("name", "app", "zone", "cells", "functions", "redundancy")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
-_FAILURE_COLUMNS = {
-    spelling.format(key): key
-    for spelling in ("failure_{}", "{}_failure", "{}")
-    for key in ("software", "machine")
-}
-_DETECT_COLUMNS = {
-    spelling.format(key): key
-    for spelling in ("detect_{}", "{}")
-    for key in ("interval_ms", "misses")
-}
-_SLICE_COLUMNS = {f"{lead}{key}": key for lead in ("slice_", "") for key in ("sst", "sd")}
+
+
+def _columns_of(field: str, keys: Sequence[str], *more: str) -> dict[str, tuple[str, ...]]:
+    """The headings that stand for the keys within a field, and where each one's value goes."""
+    spellings = (f"{field}_{{}}", *more, "{}")
+    return {spelling.format(key): (field, key) for spelling in spellings for key in keys}
+
+
+_FAILURE_COLUMNS = _columns_of("failure", ("software", "machine"), "{}_failure")
+_DETECT_COLUMNS = _columns_of("detect", ("interval_ms", "misses"))
+_SLICE_COLUMNS = _columns_of("slice", ("sst", "sd"))
+_PLACES = _FAILURE_COLUMNS | _DETECT_COLUMNS | _SLICE_COLUMNS
+_PLACES |= {heading: (key,) for heading, key in COORDINATES.items()}
 # Too many unrelated headings resemble these for a near miss to be taken for a slip.
 _SHORT = ("slice", *_SLICE_COLUMNS, "site", "lat", "lon", *COORDINATES)
 
@@ -34,11 +36,8 @@ def read_entries(path: Path | str, model: type[BaseModel], names: Collection[obj
     """`names` are those of the scenario's zones or cells, one of which may be called NA."""
     path = Path(path)
     fields = model.model_fields
-    columns = [*fields, *(_FAILURE_COLUMNS if "failure" in fields else ())]
-    if "detect" in fields:
-        columns = [column for column in (*columns, *_DETECT_COLUMNS) if column != "detect"]
-    columns += _SLICE_COLUMNS if "slice" in fields else ()
-    columns += COORDINATES if "lat" in fields else ()
+    columns = [field for field in fields if field != "detect"]
+    columns += [heading for heading, (field, *_) in _PLACES.items() if field in fields]
     derived = ("cpu", "ram_gb") if "functions" in fields else ()
     required = [key for key, field in fields.items() if field.is_required() and key not in derived]
     table = read_table(path, columns, required)
@@ -89,7 +88,7 @@ def _check_unused(table: Table, known: list[str]) -> None:
 
 
 def _entry(table: Table, row: Keys, columns: list[str]) -> Keys:
-    entry, failure = Keys(row.path, row.line), Keys(row.path, row.line)
+    entry = Keys(row.path, row.line)
     for column in columns:
         value = table.text(row, column)
         if column not in (*_TEXT, "site", "slice", *_SLICE_COLUMNS):
@@ -97,29 +96,12 @@ def _entry(table: Table, row: Keys, columns: list[str]) -> Keys:
             percent = "%" in value or column in table.percent_columns
             # The sign stays, so that the model can refuse it on an amount.
             value = f"{number.scaleb(2):f}%" if percent else str(number)
-        if key := _FAILURE_COLUMNS.get(column):
-            if key in failure or "failure" in columns:
-                cause = f"{column}: another column also gives this host's failure. Keep one."
-                raise InputError(at(row.path, row.line, cause))
-            failure[key] = value
-        elif key := _DETECT_COLUMNS.get(column):
-            detect = entry.setdefault("detect", Keys(row.path, row.line))
-            if key in detect:
-                cause = f"{column}: another column also gives detect.{key}. Keep one."
-                raise InputError(at(row.path, row.line, cause))
-            detect[key] = value
-        elif key := _SLICE_COLUMNS.get(column):
-            if "slice" in columns or key in entry.setdefault("slice", Keys(row.path, row.line)):
-                cause = f"{column}: another column also gives this request's slice. Keep one."
-                raise InputError(at(row.path, row.line, cause))
-            entry["slice"][key] = value
-        elif (key := COORDINATES.get(column, column)) in entry:
-            cause = f"{column}: another column also gives `{key}`. Keep one."
+        *field, key = place = _PLACES.get(column, (column,))
+        holder = entry.setdefault(field[0], Keys(row.path, row.line)) if field else entry
+        if any(name in columns for name in field) or key in holder:
+            cause = f"{column}: another column also gives `{'.'.join(place)}`. Keep one."
             raise InputError(at(row.path, row.line, cause))
-        else:
-            entry[key] = value
-    if failure:
-        entry["failure"] = failure
+        holder[key] = value
     if (name := row.get("name", "")).startswith("#"):
         cause = f"read {shown(name)} as a name. To leave a row out, delete it."
         notice(at(row.path, row.line, cause))

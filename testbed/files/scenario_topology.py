@@ -5,6 +5,7 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.files import limits
 from testbed.files.distances import Geography
+from testbed.files.documents import message_at
 from testbed.files.fields import Misfit
 from testbed.files.messages import at, shown
 from testbed.files.site_lists import read_sites
@@ -27,8 +28,7 @@ def check_distances(tree: Keys, geography: Geography) -> None:
     try:
         delays = geography.delays_ms
     except Misfit as error:
-        words = ".".join(key for key in error.keys if isinstance(key, str))
-        raise InputError(at(*locate(tree, error.keys), f"{words}: {error}")) from None
+        raise InputError(message_at(tree, error.keys, str(error))) from None
     if guessed := geography.estimated_on_the_way():
         names = ", ".join(map(shown, guessed[:5])) + ", ..." * (len(guessed) > 5)
         cause = (

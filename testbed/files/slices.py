@@ -65,7 +65,7 @@ SliceOrWord = Annotated[
 
 def too_many(slices: Iterable[Slice], smf: str) -> str | None:
     """Why a core with this kind of SMF cannot serve them all."""
-    count = len({(each.sst, each.sd) for each in slices})
+    count = len(set(slices))
     if count > _MOST:
         return f"{count:,} slices are past the limit of {_MOST:,}."
     if smf == "per-host" and count > MOST_PER_SMF:

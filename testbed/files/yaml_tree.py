@@ -15,7 +15,7 @@ import yaml
 from testbed.errors import InputError
 from testbed.files import limits
 from testbed.files.messages import at, shown
-from testbed.files.text import read_text
+from testbed.files.text import line_of, read_text
 from testbed.files.tree import Items, Keys
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -35,7 +35,7 @@ def read_yaml(path: Path | str) -> Keys:
         raise InputError(_syntax_message(path, text, error)) from None
     except yaml.reader.ReaderError as error:
         character = chr(error.character) if isinstance(error.character, int) else error.character
-        line = text.count("\n", 0, max(text.find(character), 0)) + 1
+        line = line_of(text, max(text.find(character), 0))
         cause = f"YAML does not allow the character {shown(character)}. Remove it."
         raise InputError(at(path, line, cause)) from None
     if not documents:

@@ -15,7 +15,7 @@ def await_apps(lab: Lab) -> None:
         return
     from testbed.agent.probes.questions import Pace, await_answers  # loads numpy
 
-    pace = Pace(interval_s=0.05, patience_s=2 + 4 * plan.slowest_ms / 1000)
+    pace = Pace(interval_s=0.05, patience_s=2 + 2 * plan.round_trip_s)
     for request in lab.ue_agent.call(
         await_answers, list(asked), pace, PATIENCE_S + pace.patience_s
     ):

@@ -7,7 +7,7 @@ from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.network.shaping import shape_links
 from testbed.agent.network.wiring import route_paths
 from testbed.agent.runtimes.project import create_nodes
-from testbed.lab.bring_up import await_first_packets, on_machines_of
+from testbed.lab.bring_up import await_first_packets
 from testbed.lab.diagnosis import diagnosed
 from testbed.lab.running import Lab
 from testbed.plan import Path
@@ -22,12 +22,12 @@ def change_cells(lab: Lab, cells_of: CellsOf) -> None:
 
 def _change(lab: Lab, paths: list[Path]) -> None:
     plan, setup = with_paths(lab.plan, paths), lab.state.setup
-    on_the_way = [plan.node(name) for name in {name for path in paths for name in path.nodes}]
-    on_machines_of(lab, on_the_way, lambda agent, _: agent.submit(create_nodes, plan, setup, []))
-    on_machines_of(lab, on_the_way, lambda agent, _: agent.submit(route_paths, paths))
+    on_the_way = plan.nodes_in({name for path in paths for name in path.nodes})
+    lab.on_machines_of(on_the_way, create_nodes, plan, setup, [])
+    lab.on_machines_of(on_the_way, route_paths, paths)
     delays_change = any(plan.host(path.host).delays_ms for path in paths)
     if delays_change:
-        on_machines_of(lab, on_the_way, lambda agent, _: agent.submit(shape_links))
+        lab.on_machines_of(on_the_way, shape_links)
     contexts = [path.ue for path in paths]
     agent = lab.agent_of(contexts[0])
     agent.call(reconfigure, setup, contexts)

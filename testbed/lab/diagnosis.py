@@ -7,7 +7,7 @@ from testbed.agent.checks.evidence import Counters, current_log, has_session, pa
 from testbed.agent.nodes import NodeState, look_at_nodes
 from testbed.errors import FIRST_PACKET, READINESS, TestbedError
 from testbed.lab.running import Lab
-from testbed.plan.model import UPF_TUN, Node, Path
+from testbed.plan.parts import UPF_TUN, Node, Path
 from testbed.roles.functions.base import APP_SIDE, UE_SIDE
 from testbed.roles.stack import Diagnosis, Logs, Stage
 

@@ -4,7 +4,6 @@ The record is written before a fault is applied and after it is undone, so whate
 command leaves in the lab is on record.
 """
 
-import json
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,8 +21,6 @@ from testbed.plan.faults import Impairment, rejoins_unaided
 from testbed.plan.kinds import Interface, Kind
 from testbed.plan.targets import Targets
 
-FORMAT_VERSION = 1
-
 
 class Fault(BaseModel, frozen=True):
     target: str
@@ -33,7 +30,7 @@ class Fault(BaseModel, frozen=True):
 
 
 class _Record(BaseModel):
-    format_version: int = FORMAT_VERSION
+    format_version: int = states.FORMAT_VERSION
     faults: list[Fault]
 
 
@@ -54,15 +51,8 @@ def _file(lab: Lab) -> Path:
 
 def standing_faults(lab: Lab) -> list[Fault]:
     """In the order they were made. It asks no machine, and waits for no other command."""
-    try:
-        stored = json.loads(_file(lab).read_bytes())
-        if stored["format_version"] > FORMAT_VERSION:
-            raise TestbedError(f"{_file(lab)} is from a newer upf-testbed. Upgrade to use it.")
-        return _Record.model_validate(stored).faults
-    except FileNotFoundError:
-        return []
-    except (ValueError, KeyError, TypeError) as error:
-        raise TestbedError(f"{_file(lab)} is damaged. Delete it and run `testbed heal`.") from error
+    record = states.read_stored(_file(lab), _Record, "Delete it and run `testbed heal`.")
+    return record.faults if record else []
 
 
 def failed_hosts(lab: Lab) -> set[str]:
@@ -164,10 +154,7 @@ def _impose(
         for node in _hit(targets, fault):
             if node.name in wanted:
                 wanted[node.name][fault.number] = fault.impairment
-    machines = {node.machine: node.name for node in nodes}
-    started = {
-        name: lab.agent_of(node).submit(impose, wanted, healing) for name, node in machines.items()
-    }
+    started = {agent.machine: agent.submit(impose, wanted, healing) for agent in lab.shares(nodes)}
     return {name: error for name, done in started.items() if (error := done.exception())}
 
 

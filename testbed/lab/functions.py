@@ -1,27 +1,22 @@
 """What the functions of a running lab have counted and recorded."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 from testbed.agent.functions.counters import Counts, count_functions
 from testbed.agent.functions.records import read_records
 from testbed.agent.nodes import NodeState
 from testbed.errors import InputError
-from testbed.lab.running import Lab
+from testbed.lab.running import Lab, answers
 from testbed.plan import Path, Plan, Service
-from testbed.remote.connection import Unreachable
 from testbed.roles.functions import FUNCTIONS
 
 
 def function_counts(lab: Lab) -> dict[str, Counts]:
     """By node. Those of a machine that is lost are left out."""
-    one_each = {node.machine: node.name for node in lab.plan.nodes if node.is_function}
-    counts: dict[str, Counts] = {}
-    for asked in [lab.agent_of(name).submit(count_functions) for name in one_each.values()]:
-        with suppress(Unreachable):
-            counts |= asked.result()
-    return counts
+    agents = lab.shares(node for node in lab.plan.nodes if node.is_function)
+    found = answers(agent.submit(count_functions) for agent in agents)
+    return {node: counts for answer in found for node, counts in answer.items()}
 
 
 def describe_chain(

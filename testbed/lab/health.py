@@ -6,6 +6,7 @@ from testbed.agent.nodes import NodeState, look_at_nodes
 from testbed.errors import TestbedError
 from testbed.lab.running import Lab
 from testbed.plan import Node
+from testbed.plan.faults import rejoins_unaided
 from testbed.remote.connection import Unreachable
 
 _WORDS = {"exited": "has exited", "missing": "is gone"}
@@ -33,10 +34,9 @@ def node_states(lab: Lab, nodes: Sequence[Node] | None = None) -> dict[str, Node
 
 def dead_nodes(lab: Lab, but: Collection[str] = ()) -> dict[str, str]:
     """A phrase for each node that does not run, with what to do about it."""
-    # These fail with a host, which is what `heal` and `repair` are for.
-    of_hosts = {node.name for node in (*lab.plan.upfs, *lab.plan.switches)}
-    of_hosts |= {node.name for node in lab.plan.nodes if node.is_walled}
-    nodes = [n for n in lab.plan.nodes if n.name not in {*of_hosts, *but, *lab.state.pending}]
+    # UPFs, apps, functions and switches fail with a host, which is for `heal` and `repair`.
+    nodes = [n for n in lab.plan.nodes if not rejoins_unaided(n) and n not in lab.plan.switches]
+    nodes = [n for n in nodes if n.name not in but and n.name not in lab.state.pending]
     return {
         f"{name} {_WORDS.get(state, f'is {state}')} (see `testbed logs {name}`)": advice
         for name, state in node_states(lab, nodes).items()

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 
 from testbed.agent.configuration import provision
 from testbed.agent.network.buffers import widen_buffers
-from testbed.agent.nodes import await_ready
 from testbed.agent.restarts import (
     Condition,
     examine,
@@ -25,15 +24,14 @@ from testbed.agent.restarts import (
 from testbed.errors import TestbedError
 from testbed.files.outputs import write_atomically
 from testbed.lab import state as states
-from testbed.lab.bring_up import on_machines_of
+from testbed.lab.bring_up import await_nodes
 from testbed.lab.restart_order import RestartOrder, Situation, carriers
-from testbed.lab.running import Lab
+from testbed.lab.running import Lab, answers
 from testbed.notices import notice
 from testbed.plan import Node, Path
 from testbed.plan.faults import Impairment
 from testbed.plan.targets import Targets
 from testbed.remote.connection import Unreachable
-from testbed.roles.role import Readiness
 
 _READY_S, _READY_PER_NODE_S, _REJOIN_S = 10, 0.5, 30
 _ECHO_S, _FIRST_PACKET_S = 0.25, 2
@@ -66,7 +64,7 @@ class Recovery:
         self.waiting: dict[str, str] = {}
         self._lab, self._active_faults, self._targets = lab, active_faults, Targets(lab.plan)
         self._order = RestartOrder(lab.plan, lab.stack, map(lab.paths_in_use, lab.plan.services))
-        self._round_trip_s = 2 * lab.plan.slowest_ms / 1000
+        self._round_trip_s = lab.plan.round_trip_s
         self._file = states.folder_of(lab.name) / "restarts.json"
         self._owed = set[str]()
         with suppress(FileNotFoundError, ValueError, TypeError):
@@ -105,9 +103,8 @@ class Recovery:
 
     def _examine(self) -> dict[str, Condition]:
         found = {node.name: Condition(state="unreachable") for node in self._lab.plan.nodes}
-        for answer in self._lab.everywhere(examine, self._lab.state.setup).values():
-            with suppress(Unreachable):
-                found |= answer.result()
+        for answer in answers(self._lab.everywhere(examine, self._lab.state.setup).values()):
+            found |= answer
         return found
 
     def _situation(
@@ -136,14 +133,13 @@ class Recovery:
             raise self._failure or TestbedError(
                 f"{worn[0]} keeps failing. See `testbed logs {worn[0]}`.", node=worn[0]
             )
-        nodes = [node for node in lab.plan.nodes if node.name in step]
+        nodes = lab.plan.nodes_in(step)
         self._starts.update(step)
         self._owe(self._owed | order.with_followers(step))
-        shares = {n.machine: [o.name for o in nodes if o.machine == n.machine] for n in nodes}
-        time.sleep(max(lab.agent_of(own[0]).call(too_early_by_s, own) for own in shares.values()))
+        time.sleep(max(lab.on_nodes(nodes, too_early_by_s)))
         stopped_ns, started = time.time_ns(), list[Node]()
         try:
-            on_machines_of(lab, nodes, lambda agent, share: agent.submit(stop_programs, share))
+            lab.on_nodes(nodes, stop_programs)
             absent = (now.out | now.due) - step
             paths = [p for p in order.paths_of(step) - now.failed if not carriers(p) & absent]
             at_risk = _at_risk(paths, step)
@@ -174,24 +170,17 @@ class Recovery:
         self, wave: Collection[Node], absent: Set[str], only_registered: Collection[str] = ()
     ) -> None:
         lab, plan, setup = self._lab, self._lab.plan, self._lab.state.setup
-        for asked in lab.everywhere(hang_up_dead_peers, setup).values():
-            with suppress(Unreachable):
-                asked.result()
-        on_machines_of(lab, wave, lambda agent, share: agent.submit(start_unless_held, share))
+        answers(lab.everywhere(hang_up_dead_peers, setup).values())
+        lab.on_nodes(wave, start_unless_held)
         ready = {}
         for node in wave:
-            role = lab.stack.roles[node.role]
-            ready[node.name] = role.program(plan, setup, node).ready
+            role, changes = lab.stack.roles[node.role], dict[str, object]()
             if role.registered and node.name in only_registered:
-                ready[node.name] = ready[node.name].model_copy(
-                    update={"pattern": role.registered, "count": 1, "hopeless": None}
-                )
-            elif any(carriers(path) & absent for path in plan.paths if path.ue == node.name):
-                # Some of its sessions will be refused.
-                ready[node.name] = ready[node.name].model_copy(
-                    update={"count": 1, "hopeless": None}
-                )
-        self._await(ready, _READY_S + _READY_PER_NODE_S * len(wave))
+                changes = {"pattern": role.registered, "count": 1, "hopeless": None}
+            elif any(carriers(path) & absent for path in plan.paths_from(node)):
+                changes = {"count": 1, "hopeless": None}  # some of its sessions will be refused
+            ready[node.name] = role.program(plan, setup, node).ready.model_copy(update=changes)
+        await_nodes(lab, ready, _READY_S + _READY_PER_NODE_S * len(wave))
         for node in wave:
             if lab.stack.roles[node.role].provisioning:  # a crash may have lost the latest data
                 lab.agent_of(node.name).call(provision, setup, node.name, False)
@@ -202,23 +191,16 @@ class Recovery:
             return
         lab, timeout_s = self._lab, _SURE_S + _SESSION_S * len(paths) + self._round_trip_s
         ues = {path.ue for path in lab.silent_paths(paths, timeout_s)}
-        if nodes := [node for node in lab.plan.nodes if node.name in ues]:
-            on_machines_of(lab, nodes, lambda agent, share: agent.submit(stop_programs, share))
+        if nodes := lab.plan.nodes_in(ues):
+            lab.on_nodes(nodes, stop_programs)
             self._start(nodes, absent)
 
     def _await_peers(self, nodes: Collection[Node], running: Set[str]) -> None:
-        peers = [node for node in self._lab.plan.nodes if node.name in running]
+        peers = self._lab.plan.nodes_in(running)
         for node in nodes:
             if rejoined := self._lab.stack.roles[node.role].rejoined(peers):
                 notice(f"waiting for the core to find {node.name} again")
-                self._await({node.name: rejoined}, _REJOIN_S)
-
-    def _await(self, ready: dict[str, Readiness], timeout_s: float) -> None:
-        on_machines_of(
-            self._lab,
-            [self._lab.plan.node(name) for name in ready],
-            lambda agent, own: agent.submit(await_ready, {n: ready[n] for n in own}, timeout_s),
-        )
+                await_nodes(self._lab, {node.name: rejoined}, _REJOIN_S)
 
     def _escalate(self, silent: list[Path], waited_s: float, tried: set[tuple[Path, int]]) -> None:
         """For silence that no log accounts for: restart more and more of the path."""
@@ -250,9 +232,9 @@ class Recovery:
 
     def _widen(self, names: Collection[str]) -> None:
         """A restart has opened new sockets."""
-        nodes = [node for node in self._lab.plan.nodes if node.name in names and node.is_user_plane]
+        nodes = [node for node in self._lab.plan.nodes_in(names) if node.is_user_plane]
         with suppress(Unreachable):
-            on_machines_of(self._lab, nodes, lambda agent, own: agent.submit(widen_buffers, own))
+            self._lab.on_nodes(nodes, widen_buffers)
 
     def _owe(self, names: set[str]) -> None:
         self._owed = names

@@ -14,7 +14,7 @@ from testbed.lab.cell_change import change_cells
 from testbed.lab.diagnosis import diagnosed
 from testbed.lab.health import require_alive
 from testbed.lab.running import Lab
-from testbed.lab.silence import Failed, find_failed
+from testbed.lab.silence import Failed
 from testbed.plan import Cell, extend_plan
 from testbed.plan.build import cells_by_request, hosts_by_request, without_nodes
 from testbed.remote.connection import Unreachable
@@ -30,11 +30,6 @@ class Repair:
     failed_cells: tuple[str, ...] = ()
     moved: tuple[tuple[str, str, str], ...] = ()
     """The request, host and new cell of each path in use that changed cells."""
-
-
-def silent_hosts(lab: Lab, known: Collection[str] = ()) -> set[str]:
-    """The hosts that have paths, none of which carries packets; and the `known` ones, untried."""
-    return set(find_failed(lab, Failed(frozenset(known))).hosts)
 
 
 def repair(lab: Lab, failed_hosts: Collection[str], failed_cells: Collection[str] = ()) -> Repair:

@@ -1,12 +1,12 @@
 """The handle on a lab that exists."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Concatenate
 
 from testbed.agent.configuration import renew_stuck
 from testbed.agent.network.echo import silent_paths, silent_upfs
@@ -21,7 +21,7 @@ from testbed.home import home
 from testbed.lab import state as states
 from testbed.lab.state import LabState
 from testbed.notices import notice
-from testbed.plan import Path, Plan, Service
+from testbed.plan import Node, Path, Plan, Service
 from testbed.remote.connection import Agent, Operation, P, R, Unreachable
 from testbed.remote.machine import Machine
 from testbed.roles import STACKS
@@ -37,6 +37,12 @@ class PathCounters:
     upf: str
     uplink: Copies
     downlink: Copies
+
+
+def answers(asked: Iterable[Future[R]]) -> list[R]:
+    """The results of operations, less those of the machines that are lost."""
+    started = list(asked)
+    return [each.result() for each in started if not isinstance(each.exception(), Unreachable)]
 
 
 class Lab(AbstractContextManager["Lab"]):
@@ -89,6 +95,32 @@ class Lab(AbstractContextManager["Lab"]):
         machines = self.state.machines
         return {m.name: self.agent(m).submit(function, *args, **kwargs) for m in machines}
 
+    def on_machines_of(
+        self, nodes: Iterable[Node], function: Operation[P, R], *args: P.args, **kwargs: P.kwargs
+    ) -> list[R]:
+        """Run an operation at once on each machine that has some of these nodes."""
+        started = [agent.submit(function, *args, **kwargs) for agent in self.shares(nodes)]
+        return [future.result() for future in started]
+
+    def on_nodes(
+        self,
+        nodes: Iterable[Node],
+        function: Operation[Concatenate[list[str], P], R],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> list[R]:
+        """As `on_machines_of`, for an operation that first takes its own machine's node names."""
+        shares = self.shares(nodes).items()
+        started = [agent.submit(function, names, *args, **kwargs) for agent, names in shares]
+        return [future.result() for future in started]
+
+    def shares(self, nodes: Iterable[Node]) -> dict[Agent, list[str]]:
+        """The names of these nodes, by the agent of their machine."""
+        by_machine: dict[str, list[str]] = {}
+        for node in nodes:
+            by_machine.setdefault(node.machine, []).append(node.name)
+        return {self.agent_of(names[0]): names for names in by_machine.values()}
+
     @property
     def ue_machine(self) -> Machine:
         """Where all the UEs are."""
@@ -109,9 +141,8 @@ class Lab(AbstractContextManager["Lab"]):
 
     def at_link_ends(self, function: Operation[P, R], *args: P.args, **kwargs: P.kwargs) -> list[R]:
         """Run an operation where the UEs and the data network are. MEC machines may be down."""
-        agents = {self.ue_agent, self.dn_agent}
-        started = [agent.submit(function, *args, **kwargs) for agent in agents]
-        return [future.result() for future in started]
+        ends = (self.plan.with_role("ue")[0], self.plan.dn)
+        return self.on_machines_of(ends, function, *args, **kwargs)
 
     def paths_in_use(self, service: Service) -> list[Path]:
         return [path for path in service.paths if path.upf in self.state.in_use[service.request]]
@@ -172,7 +203,7 @@ class Lab(AbstractContextManager["Lab"]):
 
     @property
     def _echo_timeout_s(self) -> float:
-        return 0.5 + 2 * self.plan.slowest_ms / 1000
+        return 0.5 + self.plan.round_trip_s
 
     def await_paths(self, paths: Sequence[Path] | None = None, timeout_s: float = 60) -> None:
         if silent := self.silent_paths(paths, timeout_s):
@@ -186,11 +217,9 @@ class Lab(AbstractContextManager["Lab"]):
 
     def path_counters(self) -> list[PathCounters]:
         counts = self.at_link_ends(count_copies)
-        counted = {self.plan.ran_machine, self.plan.core_machine}
-        with_apps = {n.machine: n.name for n in self.plan.nodes if n.is_app}
-        for machine in with_apps.keys() - counted:
-            with suppress(Unreachable):
-                counts.append(self.agent_of(with_apps[machine]).call(count_copies))
+        counted = (self.plan.core_machine, self.plan.ran_machine)
+        apps = (node for node in self.plan.nodes if node.is_app and node.machine not in counted)
+        counts += answers(agent.submit(count_copies) for agent in self.shares(apps))
         seen = {k: v for found in counts for k, v in found.items()}
         return [
             PathCounters(

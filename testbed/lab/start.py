@@ -6,13 +6,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from placement import Placement, PlacementError, place
+from placement import Placement, place
 from testbed.agent.checks.preflight import check_machine
 from testbed.deploy.choice import Choice, check_stack, choose
 from testbed.deploy.overrides import require_applicable
 from testbed.deploy.subnets import check_subnets, pick_addresses, taken_subnets
-from testbed.errors import InputError, TestbedError
+from testbed.errors import TestbedError
+from testbed.files.placements import placement_errors
 from testbed.files.scenario import Scenario
+from testbed.files.slices import Slice
 from testbed.lab import state as states
 from testbed.lab.apps import await_apps
 from testbed.lab.bring_up import create_and_wire, start_nodes
@@ -24,7 +26,6 @@ from testbed.notices import notice
 from testbed.plan import LOCAL, Plan, build_plan
 from testbed.plan.build import Layout, cells_by_request, hosts_by_request
 from testbed.plan.cells import changed_paths
-from testbed.plan.model import Slice
 from testbed.plan.platform import Setup
 from testbed.remote.machine import Machine
 from testbed.remote.prestart import new_token
@@ -63,10 +64,8 @@ def _fleet_for(inventory: Path | str | None) -> Fleet:
 
 
 def default_placement(scenario: Scenario, algorithm: str = "best", seed: int = 0) -> Placement:
-    try:
+    with placement_errors():
         return place(scenario.problem(), algorithm, seed=seed)
-    except PlacementError as error:
-        raise InputError(str(error)) from error
 
 
 def start_lab(
@@ -207,7 +206,7 @@ def _require_as_new(lab: Lab, placement: Placement | None) -> None:
         )
     require_alive(lab, lead)
     paths = [path for service in lab.plan.services for path in lab.paths_in_use(service)]
-    if silent := lab.silent_paths(paths, _PATIENCE_S + 2 * lab.plan.slowest_ms / 1000):
+    if silent := lab.silent_paths(paths, _PATIENCE_S + lab.plan.round_trip_s):
         upfs = ", ".join(dict.fromkeys(path.upf for path in silent))
         raise TestbedError(
             f"{lead}no packet gets through {upfs}. Run `testbed heal`, or `testbed down` first."

@@ -8,7 +8,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, Literal, TypeVar
 
 from pydantic import BaseModel
 
@@ -25,6 +25,8 @@ from testbed.remote.machine import Machine
 
 FORMAT_VERSION = 1
 _STATE_FILE = "lab.json"
+
+Stored = TypeVar("Stored", bound=BaseModel)
 
 
 class LabState(BaseModel, frozen=True):
@@ -60,19 +62,23 @@ def load(name: str) -> LabState | None:
 
 
 def _read(file: Path) -> LabState | None:
+    advice = "Restore it, or delete its folder if that lab no longer runs."
+    return read_stored(file, LabState, advice)
+
+
+def read_stored(file: Path, model: type[Stored], if_damaged: str) -> Stored | None:
+    """One of a lab's JSON files, or None if there is no such file."""
     try:
         stored = json.loads(file.read_bytes())
         if stored["format_version"] > FORMAT_VERSION:
             raise TestbedError(f"{file} is from a newer upf-testbed. Upgrade to use this lab.")
-        return LabState.model_validate(stored)
+        return model.model_validate(stored)
     except FileNotFoundError:
         return None
     except OSError as error:
         raise TestbedError(f"cannot read {file}: {error.strerror}.") from error
     except (ValueError, KeyError, TypeError) as error:
-        raise TestbedError(
-            f"{file} is damaged. Restore it, or delete its folder if that lab no longer runs."
-        ) from error
+        raise TestbedError(f"{file} is damaged. {if_damaged}") from error
 
 
 def forget(name: str) -> None:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import NamedTuple
 
 from testbed.agent.restarts import examine
 from testbed.errors import TestbedError
@@ -17,13 +18,20 @@ _BRIEF_NS = 1_000_000_000
 _LAG_NS = 5_000_000  # for the agent to have ended the fault
 _NEVER_NS = 1 << 62
 
-Calls = list[tuple[int, set[str], set[str]]]
-"""When recovery is called for, after which nodes, and which of them were crashed."""
+
+class Call(NamedTuple):
+    """A moment at which recovery has to run."""
+
+    at_ns: int
+    healed: set[str]
+    """The nodes whose fault ends then."""
+    crashed: set[str]
+    """Those of them whose programs are gone."""
 
 
-def calls_for_recovery(events: Sequence[Event], targets: Targets) -> Calls:
+def calls_for_recovery(events: Sequence[Event], targets: Targets) -> list[Call]:
     """A UPF is left to the core, since how that copes is what a campaign measures."""
-    calls: Calls = []
+    calls: list[Call] = []
     since_ns: dict[tuple[str, Impairment], int] = {}
 
     def end(target: str, impairment: Impairment, at_ns: int) -> None:
@@ -31,7 +39,7 @@ def calls_for_recovery(events: Sequence[Event], targets: Targets) -> Calls:
         if at_ns - since_ns.pop((target, impairment)) >= _BRIEF_NS or crashed:
             hit = targets.out_of_reach(target, impairment)
             if not all(rejoins_unaided(targets.plan.node(name)) for name in hit):
-                calls.append((at_ns, hit, hit if crashed else set()))
+                calls.append(Call(at_ns, hit, hit if crashed else set()))
 
     for at_ns, target, impairment, state in events:
         if state == "down":
@@ -52,10 +60,10 @@ class TimedRecovery:
         self._lab, self._active_faults = Lab(lab.state), active_faults
         self._thread = ThreadPoolExecutor(1)
         self._over, self._cancelled = threading.Event(), False
-        self._calls: Calls = []
+        self._calls: list[Call] = []
         self._running: Future[None] | None = None
 
-    def prepare(self, calls: Calls) -> None:
+    def prepare(self, calls: list[Call]) -> None:
         self._calls, self.restarts, self.troubles = calls, [], []
         if calls:  # an agent takes a moment to start
             for answer in self._lab.everywhere(examine, self._lab.state.setup).values():
@@ -80,16 +88,15 @@ class TimedRecovery:
     def _follow(self, start_ns: int) -> None:
         left, crashed = self._calls, set[str]()
         while left:
-            over = self._over.wait(
-                min((start_ns + left[0][0] + _LAG_NS - time.time_ns()) / 1e9, 60)
-            )
+            wait_s = (start_ns + left[0].at_ns + _LAG_NS - time.time_ns()) / 1e9
+            over = self._over.wait(min(wait_s, 60))
             now_ns = _NEVER_NS if over else time.time_ns() - start_ns
             if self._cancelled:
                 return
-            if due := [call for call in left if call[0] <= now_ns]:
+            if due := [call for call in left if call.at_ns <= now_ns]:
                 left = left[len(due) :]
-                crashed = crashed.union(*(call[2] for call in due))
-                self._recover(set[str]().union(*(call[1] for call in due)), crashed)
+                crashed = crashed.union(*(call.crashed for call in due))
+                self._recover(set[str]().union(*(call.healed for call in due)), crashed)
 
     def _recover(self, healed: set[str], crashed: set[str]) -> None:
         with self._lab.changing():

@@ -1,7 +1,8 @@
 """From a scenario and its placement to the nodes, addresses and paths of a lab. No side effects."""
 
 from testbed.plan.build import build_plan, extend_plan
-from testbed.plan.model import LOCAL, Cell, MecHost, Node, Path, Plan, Service
+from testbed.plan.model import Plan
+from testbed.plan.parts import LOCAL, Cell, MecHost, Node, Path, Service
 
 __all__ = [
     "LOCAL",

@@ -8,21 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from testbed.errors import InputError, TestbedError
 from testbed.files.functions import chain_of
+from testbed.files.slices import too_many
 from testbed.plan.addresses import DEFAULT_SUBNET, DEFAULT_UE_SUBNET, Addresses
 from testbed.plan.cells import CellsOf, gnb_of, plan_cells
-from testbed.plan.model import (
-    LOCAL,
-    OWN_FUNCTION,
-    Issued,
-    MecHost,
-    Node,
-    Path,
-    Plan,
-    RequestPlan,
-    Service,
-    Slice,
-)
+from testbed.plan.model import Issued, Plan
 from testbed.plan.names import dnn_of, slug, unused
+from testbed.plan.parts import LOCAL, OWN_FUNCTION, MecHost, Node, Path, RequestPlan, Service
 from testbed.plan.pools import free_slot, plan_pools
 
 if TYPE_CHECKING:
@@ -144,8 +135,6 @@ def without_nodes(plan: Plan, names: Collection[str]) -> Plan:
 
 
 def _requests(scenario: "Scenario", pools: Mapping[str, tuple[int, ...]]) -> dict[str, RequestPlan]:
-    from testbed.files.slices import too_many
-
     # Asked again, since a campaign's arm may have changed the core.
     if cause := too_many((request.slice for request in scenario.requests), scenario.core.smf):
         raise InputError(cause)
@@ -154,7 +143,7 @@ def _requests(scenario: "Scenario", pools: Mapping[str, tuple[int, ...]]) -> dic
             policy=request.policy,
             pool=pools.get(request.name, ()),
             app=request.app,
-            slice=Slice(sst=request.slice.sst, sd=request.slice.sd),
+            slice=request.slice,
             chain=chain_of(request.functions) if request.app else (),
         )
         for request in scenario.requests
@@ -182,6 +171,10 @@ def _hosts(scenario: "Scenario", layout: Layout) -> tuple[MecHost, ...]:
             )
         )
     return tuple(hosts)
+
+
+def _slug_of(host: MecHost) -> str:
+    return slug(host.name, f"host{host.number}")
 
 
 class _Draft:
@@ -249,12 +242,14 @@ class _Draft:
             # A registered UE learns of no new DNN, so a repair takes a further context too.
             if not pool and position % sessions == 0 and (position or not is_new):
                 context = self._add(ue.name, "ue", ue.machine, shares=ue.name)
-            upf = self._upf(ue.name.removeprefix("ue-"), self.plan.host(host), request)
+            place = self.plan.host(host)
+            replica = f"{ue.name.removeprefix('ue-')}-{_slug_of(place)}"
+            upf = self._upf(request, replica, place)
             subnet = self.addresses.path(self._next("paths"))
             ends: dict[str, Any] = {"ue": context.name, "gnb": gnbs[host], "upf": upf.name}
             if self.requests[request].app:
-                ends["chain"] = self._add_chain(request, ue, self.plan.host(host))
-                ends["far_end"] = self._add_app(ue.name.removeprefix("ue-"), self.plan.host(host))
+                ends["chain"] = self._add_chain(request, replica, place)
+                ends["far_end"] = self._add_app(replica, place)
             session = (paths[0].subnet if paths else subnet) if pool else None
             smf = self._smf_of(upf)
             paths.append(Path(host=host, subnet=subnet, smf=smf, session=session, **ends))
@@ -288,11 +283,8 @@ class _Draft:
             detect=policy.detect,
         )
 
-    def _upf(self, request_slug: str, host: MecHost, request: str) -> Node:
-        name = slug(host.name, f"host{host.number}")
-        if not self.plan.shared_upfs:
-            name = f"{request_slug}-{name}"
-        elif present := [upf for upf in self.upfs if upf.host == host.name]:
+    def _upf(self, request: str, replica: str, host: MecHost) -> Node:
+        if self.plan.shared_upfs and (present := [u for u in self.upfs if u.host == host.name]):
             return present[0]
         if pool := self.requests[request].pool:
             addresses = {upf.ports["n3"] for upf in self.upfs}
@@ -311,18 +303,17 @@ class _Draft:
         if self.plan.smf_per_host or "smf" in self.nodes:
             ports["n4"] = self.addresses.upf("n4", slot)
         dnn = dnn_of(pool[0] if pool else slot)
-        upf = self._add(f"upf-{name}", "upf", host.machine, ports=ports, host=host.name, dnn=dnn)
+        name = f"upf-{_slug_of(host) if self.plan.shared_upfs else replica}"
+        upf = self._add(name, "upf", host.machine, ports=ports, host=host.name, dnn=dnn)
         self.upfs.append(upf)
         return upf
 
-    def _add_app(self, request_slug: str, host: MecHost) -> str:
+    def _add_app(self, replica: str, host: MecHost) -> str:
         slots = max(self.issued["upfs"], self.issued["slots"])
         ports = {"n6": self.addresses.app(self._next("apps"), slots)}
-        name = f"app-{request_slug}-{slug(host.name, f'host{host.number}')}"
-        return self._add(name, "app", host.machine, ports=ports, host=host.name).name
+        return self._add(f"app-{replica}", "app", host.machine, ports=ports, host=host.name).name
 
-    def _add_chain(self, request: str, ue: Node, host: MecHost) -> tuple[str, ...]:
-        replica = f"{ue.name.removeprefix('ue-')}-{slug(host.name, f'host{host.number}')}"
+    def _add_chain(self, request: str, replica: str, host: MecHost) -> tuple[str, ...]:
         return tuple(
             self._add(
                 f"{slug(each.function, OWN_FUNCTION)}-{replica}",
@@ -357,7 +348,7 @@ class _Draft:
             "sbi": self.addresses.on("sbi", len(core) + 1 + self._next("smfs")),
             "n4": self.addresses.upf("n4", own),
         }
-        name = f"smf-{slug(host.name, f'host{host.number}')}"
+        name = f"smf-{_slug_of(host)}"
         return self._add(name, "smf", host.machine, ports=ports, host=host.name, slots=slots)
 
     def _add(self, name: str, role: str, machine: str, **fields: Any) -> Node:

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from testbed.errors import InputError
-from testbed.plan.model import Cell, Path, Plan
+from testbed.plan.model import Plan
 from testbed.plan.names import slug, unused
+from testbed.plan.parts import Cell, Path
 
 if TYPE_CHECKING:
     from testbed.files.scenario import Scenario

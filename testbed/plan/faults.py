@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from testbed.plan.addresses import Network
 from testbed.plan.kinds import INTERFACES, KINDS, FaultKind, Interface, Kind
-from testbed.plan.model import Node
+from testbed.plan.parts import Node
 
 CABLE_KINDS = tuple(name for name, kind in KINDS.items() if kind.on_cables)
 RESTART: Final = "restart"

@@ -2,8 +2,9 @@
 
 from ipaddress import IPv4Address
 
-from testbed.plan.model import Node, Plan, Service
+from testbed.plan.model import Plan
 from testbed.plan.names import slug
+from testbed.plan.parts import Node, Service
 
 
 def service_names(plan: Plan) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """The topology of a lab, as inert data."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import cached_property
 from ipaddress import IPv4Address
 from typing import Any, Self
@@ -10,37 +10,10 @@ from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer,
 from testbed.errors import InputError
 from testbed.files.app import App
 from testbed.files.functions import Function
+from testbed.files.slices import Slice
 from testbed.plan.addresses import Addresses, Network
-from testbed.plan.parts import (
-    LOCAL,
-    OWN_FUNCTION,
-    UPF_TUN,
-    Cable,
-    Cell,
-    MecHost,
-    Node,
-    Path,
-    RequestPlan,
-    Service,
-    Slice,
-)
+from testbed.plan.parts import Cable, Cell, MecHost, Node, Path, RequestPlan, Service
 from testbed.plan.stored import from_stored, to_stored
-
-__all__ = [
-    "LOCAL",
-    "OWN_FUNCTION",
-    "UPF_TUN",
-    "Cable",
-    "Cell",
-    "Issued",
-    "MecHost",
-    "Node",
-    "Path",
-    "Plan",
-    "RequestPlan",
-    "Service",
-    "Slice",
-]
 
 
 class Issued(BaseModel, frozen=True):
@@ -115,6 +88,10 @@ class Plan(BaseModel, frozen=True):
             return self._index.nodes[name]
         names = ", ".join(node.name for node in self.nodes)
         raise InputError(f"the lab has no node {name!r}. Its nodes: {names}")
+
+    def nodes_in(self, names: Container[str]) -> list[Node]:
+        """The nodes with these names, in the plan's order."""
+        return [node for node in self.nodes if node.name in names]
 
     def paths_from(self, ue: Node) -> tuple[Path, ...]:
         """Those whose sessions a UE context holds."""
@@ -240,6 +217,11 @@ class Plan(BaseModel, frozen=True):
     def slowest_ms(self) -> float:
         """The longest that a packet is likely to take from the gNB to a host."""
         return max(max([h.delay_ms, *h.delays_ms.values()]) + 4 * h.jitter_ms for h in self.hosts)
+
+    @property
+    def round_trip_s(self) -> float:
+        """From the gNB to the slowest host and back."""
+        return 2 * self.slowest_ms / 1000
 
     @property
     def paths(self) -> tuple[Path, ...]:

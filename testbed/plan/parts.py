@@ -2,11 +2,12 @@
 
 from ipaddress import IPv4Address, IPv4Network, IPv6Address
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from testbed.files.app import App
 from testbed.files.functions import BUILT_IN, Function
 from testbed.files.redundancy import Detect, PolicyTraits, policy_named
+from testbed.files.slices import Slice
 from testbed.plan.addresses import Network
 from testbed.plan.names import dnn_of
 
@@ -19,11 +20,7 @@ OWN_FUNCTION = "function"
 """The role of a function that runs a user's command. The others have their names as roles."""
 
 
-class _Value(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class MecHost(_Value):
+class MecHost(BaseModel, frozen=True):
     """A host of the scenario, or the cloud. Its UPFs share one link to the gNB."""
 
     name: str
@@ -56,7 +53,7 @@ class MecHost(_Value):
         return f"from-host{self.number}"
 
 
-class Cell(_Value):
+class Cell(BaseModel, frozen=True):
     """A cell of the scenario."""
 
     name: str
@@ -64,7 +61,7 @@ class Cell(_Value):
     zone: str | None = None
 
 
-class Node(_Value):
+class Node(BaseModel, frozen=True):
     """One container or namespace. Its device on each network is named after the network."""
 
     name: str
@@ -112,7 +109,7 @@ class Node(_Value):
         return self.role in ("ue", "gnb", "upf")
 
 
-class Cable(_Value):
+class Cable(BaseModel, frozen=True):
     """A veth pair with one end in a switch. Its other end is a node's port, or a host's bridge."""
 
     reference_point: Network
@@ -129,7 +126,7 @@ class Cable(_Value):
     inward_mbps: float | None = None
 
 
-class Path(_Value):
+class Path(BaseModel, frozen=True):
     """One PDU session, from a UE through one UPF to the data network.
 
     Both ends lie in one /30. So the UE's kernel routes the path as soon as the session's TUN
@@ -175,15 +172,7 @@ class Path(_Value):
         return (self.session or self.subnet)[2]
 
 
-class Slice(_Value):
-    """An S-NSSAI."""
-
-    sst: int = 1
-    sd: str | None = None
-    """Six hexadecimal digits."""
-
-
-class RequestPlan(_Value):
+class RequestPlan(BaseModel, frozen=True):
     """What a request asks of the lab, whether or not it is served: a later placement may add it."""
 
     policy: PolicyTraits = policy_named()
@@ -195,7 +184,7 @@ class RequestPlan(_Value):
     """The functions in front of its app, with those that are not run."""
 
 
-class Service(_Value):
+class Service(BaseModel, frozen=True):
     """A served request: a UE, its paths, and the redundant link over them."""
 
     request: str

@@ -7,7 +7,8 @@ from testbed.errors import InputError
 from testbed.files.messages import shown, suggestion
 from testbed.plan.faults import Impairment, cables, fits
 from testbed.plan.kinds import KINDS, Kind
-from testbed.plan.model import Node, Path, Plan
+from testbed.plan.model import Plan
+from testbed.plan.parts import Node, Path
 
 _SIGNALLING = frozenset({"sbi", "n2", "n4"})
 

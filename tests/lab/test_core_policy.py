@@ -6,7 +6,8 @@ from testbed.cli.status_table import status_text
 from testbed.errors import InputError
 from testbed.lab import Choice, start_lab
 from testbed.lab.faults import fail, heal
-from testbed.lab.repair import repair, silent_hosts
+from testbed.lab.repair import repair
+from testbed.lab.silence import Failed, find_failed
 from testbed.lab.state import lab_names
 from testbed.lab.status import status
 from testbed.plan.faults import Impairment
@@ -62,7 +63,7 @@ def test_the_core_moves_the_session_after_a_crash_also_to_a_repairs_upf():
         (spare,) = set("abc") - {first, second}
         process = lab.logs(service.ue).count("testbed: starting")
         fail(lab, first, Impairment(kind="crash"))
-        assert silent_hosts(lab) == {first}
+        assert find_failed(lab, Failed()).hosts == {first}
         repair(lab, [first])
         until(lambda: paths(lab)[second] == ("up", True), 30)
         assert ping(lab, service=1) == (20, 0)

@@ -17,7 +17,7 @@ from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node, Path, Plan
 from testbed.plan.addresses import NETWORKS, Network, mac_of
-from testbed.plan.model import UPF_TUN, Cable
+from testbed.plan.parts import UPF_TUN, Cable
 
 _TUNSETIFF, _TUN, _TAP, _WITHOUT_HEADER = 0x400454CA, 0x0001, 0x0002, 0x1000
 _TUN_QUEUE_PACKETS = 4096

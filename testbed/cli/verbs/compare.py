@@ -34,14 +34,12 @@ def command(
             metavar="S", help="Seconds for each run. Without it, `exact` gets 10 and your own 60."
         ),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes; one per core by default.")
-    ] = None,
+    jobs: options.Jobs = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A folder for the CSV files and the figure.")
     ] = None,
     as_json: options.Json = False,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")] = False,
+    force: options.OverwriteResults = False,
 ) -> None:
     """Compare placement algorithms, yours too, on the same problems."""
     from placement.comparison.runs import ComparisonRun

@@ -19,7 +19,7 @@ def command(
     name: Annotated[
         str | None, typer.Option(help="Of the running labs, look only at this one.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: options.Json = False,
 ) -> None:
     """Check what this machine can run, and say how to fix the rest.
 

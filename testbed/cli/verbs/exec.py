@@ -6,7 +6,7 @@ from testbed.cli import options
 
 
 def command(
-    node: Annotated[str, typer.Argument(help="A node, as `testbed status` names it.")],
+    node: options.Node,
     words: Annotated[
         list[str], typer.Argument(metavar="-- COMMAND...", help="The program and its arguments.")
     ],

@@ -8,7 +8,7 @@ from testbed.cli import options
 
 
 def command(
-    node: Annotated[str, typer.Argument(help="A node, as `testbed status` names it.")],
+    node: options.Node,
     tail: Annotated[int | None, typer.Option(min=0, help="Only the last lines.")] = None,
     name: options.LabName = None,
     records: Annotated[

@@ -50,11 +50,16 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Overwrite those files.")] = False,
 ) -> None:
     """Decide which hosts get the UPFs of each request."""
-    from placement import PlacementError, place
+    from placement import place
     from testbed.cli.placement_table import describe
     from testbed.errors import InputError
     from testbed.files.outputs import claim_file, write_atomically
-    from testbed.files.placements import read_previous, require_deployable, to_json
+    from testbed.files.placements import (
+        placement_errors,
+        read_previous,
+        require_deployable,
+        to_json,
+    )
     from testbed.files.scenario import load_scenario
     from testbed.notices import notice, suggest
 
@@ -79,7 +84,7 @@ def command(
         claim_file(path, overwrite=force)
     if algorithm == "exact" and time_limit is None and len(problem.requests) > 30:
         notice("A proof can take minutes or far longer. --time-limit S returns the best so far.")
-    try:
+    with placement_errors():
         placement = place(
             problem,
             algorithm,
@@ -89,8 +94,6 @@ def command(
             previous=before,
             allow_moves=allow_moves,
         )
-    except PlacementError as error:
-        raise InputError(str(error)) from None
     if loaded.network.subnet or loaded.network.ue_subnet:
         from testbed.deploy.subnet_sizes import check_subnet_sizes
 

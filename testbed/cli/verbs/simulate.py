@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli import options
+
 
 def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A folder for the tables and figures.")],
@@ -27,10 +29,8 @@ def command(
         float | None,
         typer.Option(metavar="S", help="Seconds that your algorithm gets for each run (60)."),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Processes; one per core by default.")
-    ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")] = False,
+    jobs: options.Jobs = None,
+    force: options.OverwriteResults = False,
 ) -> None:
     """Reproduce the paper's Figs. 2 to 6.
 

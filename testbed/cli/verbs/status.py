@@ -22,7 +22,7 @@ def command(
 
     from testbed.cli import watching
     from testbed.cli.next_steps import suggest_on
-    from testbed.cli.status_table import print_status
+    from testbed.cli.status_table import status_text
     from testbed.lab import open_lab
     from testbed.lab.status import status
 
@@ -34,6 +34,6 @@ def command(
     if as_json:
         print(json.dumps(found, indent=2, ensure_ascii=False))
         return
-    print_status(found)
+    print(status_text(found))
     is_down = any(p["state"] != "up" for service in found["services"] for p in service["paths"])
     suggest_on(lab, "heal" if found["faults"] else "doctor" if is_down else "verify")

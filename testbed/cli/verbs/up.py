@@ -30,7 +30,7 @@ def command(
     start_early()
     from testbed.assets import asset_folder
     from testbed.cli.next_steps import suggest_ping
-    from testbed.cli.status_table import print_status
+    from testbed.cli.status_table import status_text
     from testbed.deploy.overrides import check_settings
     from testbed.files.placements import choose_placement
     from testbed.files.scenario import load_scenario
@@ -46,7 +46,7 @@ def command(
     with start_lab(
         loaded, placement, name=name, choice=choice, inventory=inventory, reuse=True
     ) as lab:
-        print_status(status(lab))
+        print(status_text(status(lab)))
     if count := len(placement.rejected):
         why = f"{placement_file} leaves them out" if placement_file else "`testbed place` says why"
         notice(f"{count} of the requests are not served; {why}")

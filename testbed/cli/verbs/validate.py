@@ -61,7 +61,6 @@ def command(
 def _list_apps(scenarios: list["Scenario"], as_json: bool) -> None:
     """A file may come from someone else, so say what starting its lab would run."""
     from testbed.files.functions import chain_of
-    from testbed.notices import notice
 
     lines: dict[str, None] = {}
     for request in (request for scenario in scenarios for request in scenario.requests):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from testbed.plan import Node, Plan
-from testbed.plan.model import UPF_TUN
+from testbed.plan.parts import UPF_TUN
 from testbed.plan.platform import Setup
 from testbed.roles.role import Program, Readiness, Role
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from testbed.errors import TestbedError
 from testbed.plan import Node, Plan
-from testbed.plan.model import UPF_TUN
+from testbed.plan.parts import UPF_TUN
 from testbed.plan.platform import ImageKind, Setup
 from testbed.roles.open5gs import libcurl
 from testbed.roles.overrides import overridden

@@ -1,6 +1,6 @@
 """One slice, as each program spells it between the braces of a YAML mapping."""
 
-from testbed.plan.model import Slice
+from testbed.files.slices import Slice
 
 
 def for_core(s_nssai: Slice) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from typing import Any
 
+from testbed.files.slices import Slice
 from testbed.plan import Plan
-from testbed.plan.model import Slice
 
 _IMSI_DIGITS = 15
 _IPV4_SESSION = 1
