@@ -76,9 +76,11 @@ else
 	$(PYTEST) $(SIDE_BY_SIDE) -m "not alone" $(ARGS)
 endif
 
-# Starts no lab, so needs no root.
+# No lab, and none of the tests that build packages, run Ansible or redraw whole reports.
+LENGTHY := remote test_packaging.py test_released.py test_site.py test_stored.py
+LENGTHY += measurements/test_report.py verify/test_outputs.py
 test-quick: install-dev
-	$(BIN)/python -m pytest -p no:cacheprovider $(SIDE_BY_SIDE) -m "not lab" $(ARGS)
+	$(PYTEST) $(SIDE_BY_SIDE) -m "not lab" $(LENGTHY:%=--ignore tests/%) $(ARGS)
 
 ROUNDS ?= 10
 test-busy: install-dev
@@ -91,7 +93,7 @@ smoke: install-dev
 # Boots Debian's kernel as a guest, for real SCTP and netem whatever this machine's kernel has.
 test-kernel: install-dev
 	@scripts/system-packages kernel
-	$(AS_ROOT) scripts/test-kernel $(ARGS)
+	$(AS_ROOT) env KERNEL_DEB='$(KERNEL_DEB)' scripts/test-kernel $(ARGS)
 
 # Installs a wheel under Python 3.11 to 3.14, or those in ARGS, and runs a short campaign with each.
 test-pythons: install-dev

@@ -38,3 +38,4 @@ nav:
       - api.md
       - benchmarks.md
       - architecture.md
+      - testing.md

@@ -84,9 +84,9 @@ def test_five_nines_with_slow_failovers_say_how_many_failures_a_year_they_bear(t
     judged = verify("slow-failover.yaml", tmp_path, stack="builtin").undisturbed()
     verdict = judged.verdict("arm", "availability")
     assert (verdict["verdict"], judged.exit_code) == ("met", 0)
-    # 245 s a year are to spare, for failovers of 1 to 2 s and a little.
+    # 245 s a year are to spare, for failovers of 0.3 to 0.4 s and a little.
     assert "a year" in verdict["reason"]
-    assert any(100 <= number <= 250 for number in numbers_in(verdict["reason"])), verdict["reason"]
+    assert any(500 <= number <= 850 for number in numbers_in(verdict["reason"])), verdict["reason"]
     assert re.search(r"about \d", judged.done.stderr)
 
 
