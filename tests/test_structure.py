@@ -135,7 +135,7 @@ def test_only_plan_and_roles_know_stacks_by_name():
 
 
 def test_the_architecture_page_lists_exactly_the_parts_there_are():
-    page = (ROOT / "docs/architecture.md").read_text()
+    page = (ROOT / "docs/architecture.md").read_text().partition("\n## ")[0]
     listed = set(re.findall(r"^\| `([a-z][\w./]+)` \|", page, re.MULTILINE))
     parts = {f"{file.parent.relative_to(ROOT)}/" for file in ROOT.glob("testbed/*/__init__.py")}
     parts |= {str(file.relative_to(ROOT)) for file in ROOT.glob("testbed/[!_]*.py")}

@@ -3,7 +3,6 @@
 import importlib
 import io
 import pkgutil
-import signal
 import sys
 from typing import Annotated
 
@@ -12,6 +11,7 @@ import typer
 from testbed.cli import verbs
 from testbed.cli.help_screens import ProgramHelp, VerbHelp
 from testbed.errors import TestbedError
+from testbed.signals import stopping_cleanly
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,12 +56,9 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             encoding = "utf-8" if stream.encoding == "ascii" else None
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    # Being told to stop, or losing the terminal, takes the same clean way out as Ctrl-C.
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is signal.SIG_DFL:  # nohup's choice stands
-            signal.signal(number, signal.default_int_handler)
     try:
-        build_app()(prog_name="testbed")
+        with stopping_cleanly():
+            build_app()(prog_name="testbed")
     except (TestbedError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", 1))

@@ -95,7 +95,7 @@ def _served(problem: Problem, placement: Placement) -> list[Row]:
 
 
 def _delays(problem: Problem, placement: Placement) -> dict[str, str]:
-    """One way, on each path of each request."""
+    """The one-way delay on each path of each request."""
     hosts = {host.name: host for host in problem.hosts}
     delays = dict.fromkeys(placement.cloud, _number(problem.cloud.delay_ms if problem.cloud else 0))
     for name, cells in placement.cells.items():

@@ -25,7 +25,7 @@ def parse_figures(text: str) -> list[str]:
 
 
 def own_algorithms(names: Sequence[str], limit_s: float | None) -> list[str]:
-    """Those that are not ours. A mistake in naming one shows here, before any work is done."""
+    """The algorithms that are not ours. A mistake in a name shows here, before any work."""
     if limit_s is not None and not 0 < limit_s < float("inf"):
         raise InputError(f"--time-limit {limit_s}: give a number of seconds above 0.")
     with placement_errors():

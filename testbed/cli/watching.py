@@ -58,7 +58,7 @@ def views(lab: Lab) -> Iterator[tuple[dict[str, Any], Rates]]:
 
 
 def _counts(lab: Lab) -> _Counts:
-    """Empty while an end of the links cannot be asked, which the status then shows."""
+    """The packets of each path. Empty while an end cannot be asked, as the status then shows."""
     try:
         counters = lab.path_counters()
     except TestbedError:

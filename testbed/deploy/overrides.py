@@ -42,7 +42,7 @@ def check_config(file: Path, scenario: Scenario) -> None:
 
 
 def require_applicable(scenario: Scenario, placement: Placement) -> None:
-    """On every stack alike, so that a file is not good on one machine and bad on the next."""
+    """Check `config` on every stack alike, so that a file is good or bad on every machine."""
     _refuse(each for each in objections(scenario.config, _ROLES) if each.refused)
     _refuse(_missing_nodes(scenario, placement))
 

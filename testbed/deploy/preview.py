@@ -17,7 +17,7 @@ _NO_TOKEN = "rendered"
 
 
 def preview(scenario: Scenario, placement: Placement, stack: str = "auto") -> dict[str, bytes]:
-    """By path. The images are those named by setting, or else the published ones."""
+    """The files, by path. The images are those named by setting, or else the published ones."""
     runtime, name = Choice("compose", stack).pairs()[0]
     check_stack(scenario, [name])
     images = {

@@ -24,7 +24,7 @@ Taken = Mapping[IPv4Network, str]
 
 
 def routed_subnets() -> Taken:
-    """Of every routing table. Reading this file spares `up` the import of pyroute2."""
+    """The subnets of every routing table. Reading /proc spares `up` the import of pyroute2."""
     taken = {}
     with suppress(FileNotFoundError):
         table = Path("/proc/thread-self/net/fib_trie").read_text()

@@ -84,7 +84,7 @@ class Geography:
 
     @cached_property
     def delays_ms(self) -> dict[str, dict[str, float]]:
-        """For each host, one way from each cell, with the host's own `delay_ms`."""
+        """For each host, the one-way delay from each cell, with the host's own `delay_ms`."""
         if not self.counts:
             return {}
         columns = {cell.name: self._from(cell) for cell in self.cells}
@@ -136,7 +136,7 @@ class Geography:
 
     @cached_property
     def positions(self) -> dict[int, Position]:
-        """With each other site of a graph in the middle of its neighbours."""
+        """The known positions, and each other site of a graph in the middle of its neighbours."""
         neighbours: dict[int, set[int]] = {}
         for a, b in self._ends:
             for site, other in ((a, b), (b, a)):
@@ -204,5 +204,5 @@ class Geography:
 def geography_of(
     topology: Topology | None, hosts: tuple[Host, ...], cells: tuple[Cell, ...]
 ) -> Geography:
-    """The same one for equal values, so that a scenario and its copies find the paths once."""
+    """One Geography for equal values, so that a scenario and its copies find the paths once."""
     return Geography(topology, hosts, cells)

@@ -1,5 +1,6 @@
 """The scenario: hosts, zones and requests, and the network that a lab for them gets."""
 
+import dataclasses
 from operator import not_
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -125,15 +126,7 @@ def _or_csv_path(schema: dict[str, Any]) -> None:
     schema["anyOf"] = [listed, {"type": "string"}]
 
 
-_NOT_FOR_PLACEMENT = {
-    "functions",
-    "app",
-    "slice",
-    "redundancy",
-    "detect",
-    "deadline_ms",
-    "survival_ms",
-}
+_KEYS_FOR_PLACEMENT = {field.name for field in dataclasses.fields(placement.Request)}
 _MOST = {
     "zones": limits.ZONES,
     "cells": limits.CELLS,
@@ -171,7 +164,7 @@ class Scenario(FileModel):
         return self.failure.model_copy(update=host.failure.model_dump(exclude_none=True))
 
     def cells_of(self, request: Request) -> tuple[str, ...]:
-        """Those that its paths may take, or none for all. One session stays in one cell."""
+        """The cells that a request's paths may take, or none for all. A session keeps its cell."""
         if not request.policy.moved_by_core:
             return request.cells
         return (request.cells or tuple(cell.name for cell in self.cells))[:1]
@@ -208,9 +201,8 @@ class Scenario(FileModel):
             ),
             requests=tuple(
                 placement.Request(
-                    **request.model_copy(update={"cells": self.cells_of(request)}).model_dump(
-                        exclude=_NOT_FOR_PLACEMENT
-                    )
+                    **request.model_dump(include=_KEYS_FOR_PLACEMENT - {"cells"}),
+                    cells=self.cells_of(request),
                 )
                 for request in self.requests
             ),

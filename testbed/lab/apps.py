@@ -8,7 +8,7 @@ _LOG_LINES = 5
 
 
 def await_apps(lab: Lab) -> None:
-    """One that stays silent is no error: its lab is the place to find out why."""
+    """An app that stays silent gets only a warning: its lab is the place to find out why."""
     plan = lab.plan
     asked = {s.request: s for s in plan.services if s.is_at_edge and plan.app_for(s).probe}
     if not asked:

@@ -15,7 +15,7 @@ from testbed.plan.cells import CellsOf, changed_paths, with_paths
 
 
 def change_cells(lab: Lab, cells_of: CellsOf) -> None:
-    """One path of each request at a time, so that its others keep carrying traffic."""
+    """Move one path of each request at a time, so that its other paths keep carrying traffic."""
     for turn in zip_longest(*changed_paths(lab.plan, cells_of)):
         _change(lab, [path for path in turn if path])
 

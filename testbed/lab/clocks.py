@@ -20,7 +20,7 @@ Bounds = tuple[int, int]
 
 
 def measure_clocks(lab: Lab) -> dict[str, Clock]:
-    """By machine. Empty for a lab on this machine alone; one that is cut off is left out."""
+    """The clock of each remote machine, less the machines that are cut off."""
     agents = [lab.agent(machine) for machine in lab.state.machines if machine.ssh]
     awake = [agent.submit(read_clock, time.CLOCK_REALTIME) for agent in agents]
     clocks = {}

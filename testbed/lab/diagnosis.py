@@ -91,7 +91,7 @@ def _explain(lab: Lab, paths: Sequence[Path], error: TestbedError) -> Diagnosis 
 
 
 def _logs(lab: Lab, nodes: Sequence[Node]) -> Logs:
-    """Of these nodes, of the SMF of a UPF among them, and of those that all paths share."""
+    """The logs of these nodes, of their SMFs and gNBs, and of the core that all paths share."""
     plan = lab.plan
     core = [node for node in plan.nodes if node.role in lab.stack.core_roles and not node.host]
     core += filter(None, (plan.smf_of(node) for node in nodes if node.role == "upf"))

@@ -22,7 +22,7 @@ from testbed.plan.kinds import Interface, Kind
 from testbed.plan.targets import Targets
 
 
-class Fault(BaseModel, frozen=True):
+class StandingFault(BaseModel, frozen=True):
     target: str
     impairment: Impairment
     number: int
@@ -31,13 +31,13 @@ class Fault(BaseModel, frozen=True):
 
 class _Record(BaseModel):
     format_version: int = states.FORMAT_VERSION
-    faults: list[Fault]
+    faults: list[StandingFault]
 
 
 @dataclass(frozen=True)
 class Healing:
-    healed: list[Fault]
-    remaining: list[Fault]
+    healed: list[StandingFault]
+    remaining: list[StandingFault]
     """The faults that still hit the target's nodes."""
     restarted: list[str] = field(default_factory=list)
     """The nodes whose programs were started anew, in order."""
@@ -49,8 +49,8 @@ def _file(lab: Lab) -> Path:
     return states.folder_of(lab.name) / "faults.json"
 
 
-def standing_faults(lab: Lab) -> list[Fault]:
-    """In the order they were made. It asks no machine, and waits for no other command."""
+def standing_faults(lab: Lab) -> list[StandingFault]:
+    """The stored faults, oldest first. It asks no machine, and waits for no other command."""
     record = states.read_stored(_file(lab), _Record, "Delete it and run `testbed heal`.")
     return record.faults if record else []
 
@@ -71,7 +71,9 @@ def fail(lab: Lab, target: str, impairment: Impairment | None = None) -> list[st
         chosen, before = Targets(lab.plan)[target], _current(lab)
         impairment = impairment or Impairment(kind=chosen.default_kind)
         nodes = chosen.hit_by(impairment)
-        new = Fault(target=chosen.name, impairment=impairment, number=_number(impairment, before))
+        new = StandingFault(
+            target=chosen.name, impairment=impairment, number=_number(impairment, before)
+        )
         faults = [*(fault for fault in before if _place(fault) != _place(new)), new]
         _save(lab, faults)
         _raise_for(_impose(lab, faults, nodes), "The fault is on record; repeat this later")
@@ -120,32 +122,32 @@ def heal(
     return Healing(healed, remaining, restarted, recovery.waiting)
 
 
-def _place(fault: Fault) -> tuple[str, Kind, Interface | None]:
+def _place(fault: StandingFault) -> tuple[str, Kind, Interface | None]:
     return fault.target, fault.impairment.kind, fault.impairment.interface
 
 
-def _hit(targets: Targets, fault: Fault) -> tuple[Node, ...]:
+def _hit(targets: Targets, fault: StandingFault) -> tuple[Node, ...]:
     return targets[fault.target].hit_by(fault.impairment)
 
 
-def _current(lab: Lab) -> list[Fault]:
-    """Less those on a UPF that an unfinished repair added and the next one removed."""
+def _current(lab: Lab) -> list[StandingFault]:
+    """The standing faults, less those on a UPF that was removed with an unfinished repair."""
     targets = Targets(lab.plan)
     return [fault for fault in standing_faults(lab) if fault.target in targets]
 
 
-def _save(lab: Lab, faults: list[Fault]) -> None:
+def _save(lab: Lab, faults: list[StandingFault]) -> None:
     write_atomically(_file(lab), _Record(faults=faults).model_dump_json(indent=1))
 
 
-def _number(impairment: Impairment, faults: Sequence[Fault]) -> int:
+def _number(impairment: Impairment, faults: Sequence[StandingFault]) -> int:
     numbers = {fault.impairment: fault.number for fault in faults}
     unused = min(set(range(len(numbers) + 1)) - set(numbers.values()))
     return numbers.get(impairment, unused)
 
 
 def _impose(
-    lab: Lab, faults: Sequence[Fault], nodes: Collection[Node], healing: bool = False
+    lab: Lab, faults: Sequence[StandingFault], nodes: Collection[Node], healing: bool = False
 ) -> dict[str, BaseException]:
     """Returns what went wrong, by machine. One that is lost does not keep the others back."""
     targets = Targets(lab.plan)

@@ -13,7 +13,7 @@ from testbed.roles.functions import FUNCTIONS
 
 
 def function_counts(lab: Lab) -> dict[str, Counts]:
-    """By node. Those of a machine that is lost are left out."""
+    """The counters of each function's node, less the nodes of a machine that is lost."""
     agents = lab.shares(node for node in lab.plan.nodes if node.is_function)
     found = answers(agent.submit(count_functions) for agent in agents)
     return {node: counts for answer in found for node, counts in answer.items()}

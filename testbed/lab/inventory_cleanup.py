@@ -15,7 +15,7 @@ from testbed.remote.survey import INSTALL_FOLDER, LABS_FOLDER, FoundDeployment
 
 def _deployments_of(cluster: Cluster, name: str | None) -> dict[str, FoundDeployment]:
     """One lab's part of each machine. Without a name, that of the only lab there."""
-    # By its token if we know it, since someone else's lab may have the same name.
+    # Find the lab by its token if that is known, as another lab may have the same name.
     known = None if name is None else states.load(name)
     found = [
         (machine, part)
@@ -45,7 +45,7 @@ def remove_order(cluster: Cluster, name: str | None, everything: bool) -> Order:
     named, work = {} if everything else _deployments_of(cluster, name), {}
     for machine, survey in cluster.surveys.items():
         parts = [dict(p) for p in survey.deployments if everything or p == named.get(machine)]
-        # On the controller they are the originals, which its own labs use.
+        # The controller's images are the originals, which its own labs use.
         images = survey.images if everything and cluster.hosts[machine].login else None
         work[machine] = {"deployments": parts, "images": list(filter(is_packed, images or ()))}
     return cluster.order(work, folders=[LABS_FOLDER, INSTALL_FOLDER] if everything else [])

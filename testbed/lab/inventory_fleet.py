@@ -26,14 +26,14 @@ from testbed.remote.survey import LABS_FOLDER
 def plan_provisioning(
     cluster: Cluster, choice: Choice, smf_per_host: bool = False
 ) -> tuple[Provisioning, Setup]:
-    """With the most real runtime and stack that all machines can run."""
+    """The work that readies the machines for the most real runtime and stack that all can run."""
     raise_for(cluster.problems)
     provisioning = Provisioning(cluster, choice.offline, smf_per_host)
     return provisioning, choose(choice, provisioning.setup_for)
 
 
 class InventoryFleet:
-    """Its methods are called in the order they stand in."""
+    """The machines of an inventory. A start calls these methods from top to bottom."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

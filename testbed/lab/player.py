@@ -91,7 +91,7 @@ class Player(AbstractContextManager["Player"]):
         self._recovery.start(start_ns)
 
     def targets_down(self) -> list[str]:
-        """Those that the schedule has down now. For any thread."""
+        """The targets that the schedule has down now. For any thread."""
         return [target for target, _ in self._down()]
 
     def wait(self) -> None:

@@ -57,7 +57,7 @@ class Restart:
 
 
 class Recovery:
-    """The caller holds the lab's lock."""
+    """One recovery, and the restarts that it made. The caller holds the lab's lock."""
 
     def __init__(self, lab: Lab, active_faults: ActiveFaults) -> None:
         self.restarts: list[Restart] = []
@@ -231,7 +231,7 @@ class Recovery:
                     self._owe(self._owed | names)
 
     def _widen(self, names: Collection[str]) -> None:
-        """A restart has opened new sockets."""
+        """Widen the buffers of the sockets that a restart has opened."""
         nodes = [node for node in self._lab.plan.nodes_in(names) if node.is_user_plane]
         with suppress(Unreachable):
             self._lab.on_nodes(nodes, widen_buffers)

@@ -20,7 +20,7 @@ class Situation:
     due: Set[str]
     """The nodes that have to be restarted."""
     out: Set[str]
-    """Those that cannot signal, and are not to be restarted now."""
+    """The nodes that cannot signal, and are not to be restarted now."""
     working: Set[Path]
     failed: Set[Path]
     """The paths that a fault is in the way of."""
@@ -47,7 +47,7 @@ class RestartOrder:
         return {path for path, own in self._carriers.items() if not own.isdisjoint(names)}
 
     def lacks(self, name: str, absent: Set[str]) -> set[str]:
-        """Those of the absent nodes that keep this one from serving."""
+        """The absent nodes that keep a node from serving."""
         own = [nodes - {name} for path, nodes in self._carriers.items() if path.ue == name]
         # A UE that needs nobody has no sessions to ask for. Any other is of use with just one.
         no_session = self.needs[name] and all(nodes & absent for nodes in own)
@@ -95,19 +95,19 @@ class RestartOrder:
         return able
 
     def _comes_back(self, group: Set[str], now: Situation) -> bool:
-        """Whether the working paths that it interrupts can be set up again."""
+        """Whether the working paths that the group's restart interrupts can be set up again."""
         able = self._able(group - now.out, now)
         absent = (now.out | now.due) - able
         lost = self.paths_of(group) & now.working
         return able == group - now.out and not any(self._carriers[p] & absent for p in lost)
 
     def _interrupted(self, group: Set[str], now: Situation) -> list[Sequence[Path]]:
-        """The services that it would leave without a working path."""
+        """The services that restarting the group would leave without a working path."""
         kept = now.working - self.paths_of(group)
         return [s for s in self._services if now.working & set(s) and not kept & set(s)]
 
     def _better_later(self, group: Set[str], now: Situation) -> bool:
-        """Whether it brings no path back, and a service could be spared once a fault has ended."""
+        """Whether the restart brings no path back, and would spare a service if made later."""
         own = self.paths_of(group)
         spares = any(set(service) - own for service in self._interrupted(group, now))
         return spares and own <= now.working | now.failed

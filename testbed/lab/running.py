@@ -241,7 +241,7 @@ class Lab(AbstractContextManager["Lab"]):
         return self.machine_of(node).command("testbed.agent.enter", [node, *command], terminal)
 
     def versions(self) -> dict[str, str]:
-        """Of the parts that shape a measurement."""
+        """The versions of the parts that shape a measurement."""
         setup = self.state.setup
         kernels = {asked.result() for asked in self.everywhere(kernel_release).values()}
         found = {"upf-testbed": version("upf-testbed"), "kernel": ", ".join(sorted(kernels))}

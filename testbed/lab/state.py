@@ -120,7 +120,7 @@ def _survey() -> tuple[list[str], list[str]]:
 
 
 def lab_names() -> list[str]:
-    """Of the labs whose state can be read."""
+    """The names of the labs whose state can be read."""
     return _survey()[0]
 
 

@@ -13,7 +13,7 @@ from testbed.lab.running import Lab
 
 
 def _usage(lab: Lab, nodes: dict[str, NodeState]) -> dict[str, Usage]:
-    """By request. Empty for one whose UE cannot say."""
+    """The paths that each request uses. Empty for a request whose UE cannot be asked."""
     found = {service.request: Usage() for service in lab.plan.services}
     asked = [s for s in lab.plan.services if nodes[s.ue] not in ("missing", "unreachable")]
     with suppress(TestbedError):

@@ -26,11 +26,11 @@ class Call(NamedTuple):
     healed: set[str]
     """The nodes whose fault ends then."""
     crashed: set[str]
-    """Those of them whose programs are gone."""
+    """The healed nodes whose programs are gone."""
 
 
 def calls_for_recovery(events: Sequence[Event], targets: Targets) -> list[Call]:
-    """A UPF is left to the core, since how that copes is what a campaign measures."""
+    """When to recover. A UPF is left to the core, since a campaign measures how the core copes."""
     calls: list[Call] = []
     since_ns: dict[tuple[str, Impairment], int] = {}
 
@@ -52,7 +52,7 @@ def calls_for_recovery(events: Sequence[Event], targets: Targets) -> list[Call]:
 
 
 class TimedRecovery:
-    """It runs in a thread with agents of its own, as a `Lab` is for one thread at a time."""
+    """Recovers in a thread with agents of its own, as a `Lab` is for one thread at a time."""
 
     def __init__(self, lab: Lab, active_faults: ActiveFaults) -> None:
         self.restarts: list[Restart] = []

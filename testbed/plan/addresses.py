@@ -28,7 +28,7 @@ class Addresses(BaseModel, frozen=True):
 
     @property
     def prefix_length(self) -> int:
-        """Of each network."""
+        """The prefix length of each network."""
         return self.subnet.prefixlen + 3
 
     @property
@@ -51,7 +51,7 @@ class Addresses(BaseModel, frozen=True):
         return self.on("radio", self.gnbs + number + 1)
 
     def app(self, number: int, slots: int) -> IPv4Address:
-        """On N6, of app `number`, from 1. They count down from the top, toward the UPFs' slots."""
+        """The N6 address of app `number`, from 1. Apps count down from the top, toward the UPFs."""
         address = self.on("n6", max(1, self.per_network + 1 - number))
         if address <= self.upf("n6", slots):
             raise _too_small("subnet", self.subnet)
@@ -78,7 +78,7 @@ class Addresses(BaseModel, frozen=True):
         return next(self.ue_subnet.subnets())
 
     def path(self, number: int) -> IPv4Network:
-        """From 1: the first /30 is left for the gateway address that Open5GS asks for."""
+        """The subnet of path `number`, from 1. The first /30 holds Open5GS's gateway address."""
         return self._pair(0, number)
 
     def link(self, number: int) -> IPv4Network:

@@ -102,7 +102,7 @@ def hosts_by_request(
 def cells_by_request(
     scenario: "Scenario", placement: "Placement", hosts: Sequence[MecHost]
 ) -> CellsOf:
-    """Those that the placement names, or else each request's own in turn."""
+    """The cell of each path: as the placement names it, or else the request's cells in turn."""
     chosen, every = hosts_by_request(placement, hosts), [cell.name for cell in scenario.cells]
     turns = {
         r.name: placement.cells.get(r.name) or scenario.cells_of(r) or every
@@ -326,7 +326,7 @@ class _Draft:
         )
 
     def _slot_on(self, host: MecHost) -> int:
-        """The next that an SMF of the host was told of. Without one, the host gets a new SMF."""
+        """The next free UPF slot of one of the host's SMFs. With none free, add an SMF."""
         last_slots: dict[str, int] = self.issued["last_slots"]
         for smf in self._smfs(host.name):
             if (slot := last_slots[smf.name] + 1) in smf.slots:

@@ -84,13 +84,13 @@ def cables(impairment: Impairment, node: Node) -> tuple[Network, ...]:
 
 
 def rejoins_unaided(node: Node) -> bool:
-    """Whether it is enough to start its program again. How soon it serves is the core's affair."""
+    """Whether a node needs no restart but its own. The core decides how soon it serves."""
     return node.role == "upf" or node.is_walled
 
 
 class Event(NamedTuple):
     at_ns: int
-    """From the start of the schedule."""
+    """The time since the start of the schedule."""
     target: str
     impairment: Impairment
     state: Literal["down", "up"]

@@ -8,7 +8,7 @@ from testbed.plan.parts import Node, Service
 
 
 def service_names(plan: Plan) -> dict[str, str]:
-    """By request. A service yields to a node of the same name, and to an earlier service."""
+    """The host name of each request. A node or an earlier service of that name keeps it."""
     names, taken = {}, {"localhost", *(node.name for node in plan.nodes)}
     for service in plan.services:
         name = slug(service.request, f"request{service.number + 1}")
@@ -35,7 +35,7 @@ def addresses_from(plan: Plan, viewer: Node) -> dict[str, IPv4Address]:
 
 
 def _far_ends(service: Service) -> dict[str, IPv4Address]:
-    """From its UE, one replica is reached over its own path alone."""
+    """The address by which a UE reaches each far end, over that end's own path alone."""
     if service.is_at_edge:
         return {path.far_end: path.dn_address for path in service.paths}
     return {service.dn: service.address}

@@ -28,7 +28,7 @@ class FaultKind:
     upf_cables: tuple[Interface, ...] = ()
     """Where it acts on a UPF if no interface is named. With none, it acts inside the UPF."""
     gnb_cables: tuple[Interface, ...] = ()
-    """The same for a gNB."""
+    """The cables on which it acts on a gNB if no interface is named."""
     settings: tuple[str, ...] = ()
     """The fields of an `Impairment` that belong to it."""
     needs: tuple[str, ...] = ()

@@ -94,7 +94,7 @@ class Plan(BaseModel, frozen=True):
         return [node for node in self.nodes if node.name in names]
 
     def paths_from(self, ue: Node) -> tuple[Path, ...]:
-        """Those whose sessions a UE context holds."""
+        """The paths whose PDU sessions a UE context holds."""
         return tuple(self._index.by_ue.get(ue.name, ()))
 
     def with_role(self, role: str) -> tuple[Node, ...]:
@@ -126,7 +126,7 @@ class Plan(BaseModel, frozen=True):
         return app
 
     def app_of(self, node: Node) -> App:
-        """What runs within a node's walls. A function is a program of the machine."""
+        """The app that runs in a node's sandbox. A function counts as a program of the machine."""
         app = self.app_for(self.served_by(node.name))
         return app if node.is_app else App(port=app.port)
 
@@ -135,14 +135,14 @@ class Plan(BaseModel, frozen=True):
 
     @property
     def supported_slices(self) -> tuple[Slice, ...]:
-        """What the core and the gNBs are told of at the start, since a repair may need any."""
+        """Every request's slice: the core learns them only once, and a repair may need any."""
         return tuple(dict.fromkeys(request.slice for request in self.requests.values()))
 
     def cell_of(self, path: Path) -> Cell | None:
         return next((cell for cell in self.cells if cell.gnb == path.gnb), None)
 
     def smf_of(self, upf: Node) -> Node | None:
-        """None on a stack without a control plane."""
+        """The SMF that knows a UPF. None on a stack without a control plane."""
         return next((smf for smf in self.with_role("smf") if smf.serves(upf)), None)
 
     def switch(self, machine: str) -> Node:
@@ -150,7 +150,7 @@ class Plan(BaseModel, frozen=True):
         return next(node for node in self.switches if node.machine == machine)
 
     def cable(self, node: Node, network: Network) -> Cable:
-        """From the switch to one of a node's ports."""
+        """The cable from the switch to one of a node's ports."""
         on_host = node.host is not None and network == "n3"
         return Cable(
             reference_point=network,
@@ -162,7 +162,7 @@ class Plan(BaseModel, frozen=True):
         )
 
     def backhaul(self, host: MecHost) -> Cable:
-        """From the gNBs' N3 bridge to the host's own, for the host's UPFs to share."""
+        """The cable from the gNBs' N3 bridge to the host's own, which the host's UPFs share."""
         switch = self.switch(host.machine).name
         return Cable(
             reference_point="n3",
@@ -220,7 +220,7 @@ class Plan(BaseModel, frozen=True):
 
     @property
     def round_trip_s(self) -> float:
-        """From the gNB to the slowest host and back."""
+        """The time from the gNB to the slowest host and back."""
         return 2 * self.slowest_ms / 1000
 
     @property

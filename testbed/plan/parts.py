@@ -32,7 +32,7 @@ class MecHost(BaseModel, frozen=True):
     uplink_mbps: float | None = None
     downlink_mbps: float | None = None
     delays_ms: dict[str, float] = {}
-    """From each gNB, in place of `delay_ms`, where the scenario has distances."""
+    """The delay from each gNB, in place of `delay_ms`, where the scenario has distances."""
 
     def delay_from(self, gnb: str) -> float:
         return self.delays_ms.get(gnb, self.delay_ms)
@@ -74,7 +74,7 @@ class Node(BaseModel, frozen=True):
     shares: str | None = None
     """The node in whose network namespace this one runs: a further context of a UE."""
     slots: tuple[int, ...] = ()
-    """Of a host's SMF: the UPF slots that it is told of, with spare ones for repairs."""
+    """The UPF slots that a host's SMF is told of, with spare ones for repairs."""
 
     def switch_port(self, network: Network) -> str:
         """The switch's end of this node's cable to a network."""
@@ -143,14 +143,14 @@ class Path(BaseModel, frozen=True):
     """None on a stack without a control plane."""
     far_end: str = "dn"
     session: IPv4Network | None = None
-    """Under `core`, that of the one session which all of a service's paths share. Each UPF
-    translates between it and `subnet`, so beyond the UPF a path has its own addresses."""
+    """The subnet of the one PDU session that all of a service's paths share under `core`. Each
+    UPF translates between it and `subnet`, so beyond the UPF a path has its own addresses."""
     chain: tuple[str, ...] = ()
     """The nodes of the functions in front of an app, in their order."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
-        """Those that its packets pass, from the UE on."""
+        """The nodes that its packets pass, from the UE on."""
         return self.ue, self.gnb, self.upf, *self.chain, self.far_end
 
     @property
@@ -199,7 +199,7 @@ class Service(BaseModel, frozen=True):
 
     @property
     def traits(self) -> PolicyTraits:
-        """Those of its policy."""
+        """The traits of its policy."""
         return policy_named(self.policy, self.detect)
 
     @property
@@ -238,7 +238,7 @@ class Service(BaseModel, frozen=True):
         return ends.index(node) if node in ends and node != self.dn else None
 
     def reply_ttl(self, path: Path) -> int:
-        """Of all that a path's app sends, so that a client can tell which replica answered."""
+        """The TTL of all that a path's app sends, which tells a client which replica answered."""
         return 64 + self.paths.index(path) % 192
 
     def device(self, node: str) -> str:

@@ -18,7 +18,8 @@ _SPARE_UPFS = 4
 def plan_pools(
     scenario: "Scenario", served: Mapping[str, Sequence[str]], hosts: int
 ) -> dict[str, tuple[int, ...]]:
-    """From slot 1. Each counts down, the way that the SMF searches, so it tries the first first."""
+    """The UPF slots of each such request, from slot 1. A pool's slots count down, as the SMF
+    searches, so that the SMF tries the request's first UPF first."""
     pools, taken = {}, 0
     for request in scenario.requests:
         if cause := scenario.obstacle_to(request):  # an arm of a campaign may have brought it in

@@ -22,7 +22,7 @@ class Target:
     """upf, node (any other), cell, host or zone."""
     nodes: tuple[Node, ...]
     hosts: tuple[str, ...] = ()
-    """Those that fail as a whole: none for a node or a cell."""
+    """The hosts that fail as a whole: none for a node or a cell."""
 
     @property
     def is_place(self) -> bool:
@@ -122,7 +122,7 @@ class Targets:
         return [target.name for target in self._all.values() if target.level == level]
 
     def of(self, path: Path) -> tuple[str, ...]:
-        """What takes a path down: its UPF, host and zone, then its cell and the cell's zone."""
+        """The targets that take a path down: its UPF, host and zone, then its cell and zone."""
         zone = self.plan.host(path.host).zone
         names = [path.upf, self.hosts[path.host], zone and self.zones[zone]]
         if cell := self.plan.cell_of(path):

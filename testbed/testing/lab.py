@@ -2,11 +2,9 @@
 
 import secrets
 import shlex
-import signal
 import subprocess
-import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +22,7 @@ from testbed.lab.status import status
 from testbed.plan import Service
 from testbed.plan.faults import Impairment
 from testbed.plan.kinds import kind_meant
+from testbed.signals import stopping_cleanly
 
 Command = str | Sequence[object]
 
@@ -133,7 +132,7 @@ def running(
         algorithm = str(base / algorithm)
     given = base / placement if placement else None
     placed = choose_placement(loaded.problem(), algorithm, given, seed)
-    with _stopping_cleanly():
+    with stopping_cleanly():  # a cancelled CI job sends SIGTERM, which would skip the teardown
         lab = LabUnderTest(
             start_lab(
                 loaded,
@@ -147,14 +146,3 @@ def running(
             yield lab
         finally:
             lab._remove()
-
-
-def _stopping_cleanly() -> ExitStack:
-    """A cancelled CI job sends SIGTERM, which would end pytest without any teardown."""
-    undo = ExitStack()
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) is signal.SIG_DFL:
-                signal.signal(number, signal.default_int_handler)
-                undo.callback(signal.signal, number, signal.SIG_DFL)
-    return undo
