@@ -31,4 +31,6 @@ def to_stored(fields: dict[str, Any]) -> dict[str, Any]:
     fields["policies"] = {name: (each["name"], each["detect"]) for name, each in policies.items()}
     for table, key in _TABLES.items():
         fields[table] = {name: request[key] for name, request in requests.items() if request[key]}
+    # A request with an app has a chain, even an empty one.
+    fields["chains"] = {name: requests[name]["chain"] for name in fields["apps"]}
     return fields
