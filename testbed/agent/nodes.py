@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Literal
 
-import psutil
 from inotify_simple import INotify, flags
 from pydantic import BaseModel
 
+from testbed.agent.process_tree import state_of
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.errors import PROGRAM, READINESS, TestbedError
@@ -33,6 +33,7 @@ _PATIENCE_S = 0.1  # it grows with each restart, since the machine may only be b
 _CHECK_EVERY_MS = 50
 
 NodeState = Literal["running", "frozen", "exited", "missing", "unreachable"]
+_STATES: dict[str, NodeState] = {"T": "frozen", "Z": "exited"}
 
 
 def read_log(site: Site, node: str, offset: int = 0) -> str:
@@ -42,6 +43,13 @@ def read_log(site: Site, node: str, offset: int = 0) -> str:
             return _COLOURS.sub("", file.read().decode(errors="replace"))
     except FileNotFoundError:
         return ""
+
+
+@operation
+def current_log(site: Site, node: str, most_bytes: int = 2 << 20) -> str:
+    """The end of what the node's program has said since it was last started."""
+    size = site.log(node).stat().st_size
+    return read_log(site, node, max(0, size - most_bytes)).rpartition(STARTING)[2]
 
 
 @operation
@@ -67,12 +75,9 @@ def look_at_nodes(site: Site, nodes: list[Node]) -> dict[str, NodeState]:
             return "missing"
         if not node.has_program:
             return "running"
-        try:
-            pid = site.program(node.name)
-            stopped = pid and psutil.Process(pid).status() == psutil.STATUS_STOPPED
-        except psutil.NoSuchProcess:
+        if (pid := site.program(node.name)) is None:
             return "exited"
-        return "exited" if pid is None else "frozen" if stopped else "running"
+        return _STATES.get(state_of(pid), "running")
 
     return {node.name: state(node) for node in nodes}
 
@@ -81,8 +86,7 @@ def look_at_nodes(site: Site, nodes: list[Node]) -> dict[str, NodeState]:
 def start_programs(site: Site, nodes: list[str]) -> None:
     """Order these nodes' supervisors to start their programs. Does not wait."""
     for node in nodes:
-        with site.log(node).open("a") as log:
-            log.write(f"{STARTING}\n")
+        site.note(node, STARTING)
         try:
             control = os.open(site.control(node), os.O_WRONLY | os.O_NONBLOCK)
         except OSError as error:
@@ -141,8 +145,7 @@ class _Restarts:
         silent_s, count = time.time() - self._site.log(node).stat().st_mtime, self._counts[node]
         is_due = silent_s > _PATIENCE_S * (count + 1) and count < _MOST_RESTARTS
         if is_due and (pid := self._site.program(node)):
-            with self._site.log(node).open("a") as file:
-                file.write(f"{STOPPING}\n")
+            self._site.note(node, STOPPING)
             os.kill(pid, signal.SIGKILL)
             self._counts[node] += 1
             self._killed.add(node)
@@ -191,9 +194,9 @@ def read_chunk(site: Site, path: str, offset: int) -> str:
 class Life(BaseModel):
     pid: int | None
     exits: int
-    """So far, less those for a restart."""
+    """How often the program has exited, less the stops for a restart."""
     stops: int
-    """How often it was stopped for a restart."""
+    """How often the program was stopped for a restart."""
 
 
 @operation

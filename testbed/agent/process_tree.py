@@ -1,21 +1,21 @@
-"""The processes of an app. It imports little, since each app's gate loads it."""
+"""The processes of a node. This file imports little, since each gate loads it."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
 
-def descendants(pid: int) -> list[int]:
+def descendants(pid: int, recursive: bool = True) -> list[int]:
     """Parents before their children."""
     if not Path("/proc/thread-self/children").exists():  # a kernel without that file
         import psutil
 
         with suppress(psutil.Error):
-            return [child.pid for child in psutil.Process(pid).children(recursive=True)]
+            return [child.pid for child in psutil.Process(pid).children(recursive)]
         return []
     found = [pid]
-    for parent in found:
-        with suppress(OSError):  # it has just ended
+    for parent in found if recursive else [pid]:
+        with suppress(OSError):  # the parent has just ended
             for task in Path(f"/proc/{parent}/task").iterdir():
                 found += map(int, (task / "children").read_text().split())
     return found[1:]

@@ -24,7 +24,7 @@ class NodeProgram:
 
     def __init__(self, site: Site, node: Node) -> None:
         self._site, self._node = site, node
-        self._log, self._control = site.log(node.name), site.control(node.name)
+        self._log = site.log(node.name)
         self._handle: int | None = None
         self.find()
 
@@ -37,12 +37,12 @@ class NodeProgram:
                 self.close()
 
     def steer(self, crashed: bool, frozen: bool, starts: bool = True) -> bool:
-        """Take it towards that state. False if it is too early, so that a retry is due."""
+        """Take the program towards that state. False if it is too early, so that a retry is due."""
         number = signal.SIGKILL if crashed else signal.SIGSTOP if frozen else signal.SIGCONT
         if self._signal(number):
             return True
         if self.has_exited():
-            # One that is dead stays so until it thaws.
+            # A dead program stays dead until the node thaws.
             return crashed or frozen or not starts or self._start()
         self.find()
         # Otherwise it is about to start or to be gone, unless the whole node has been removed.
@@ -50,7 +50,7 @@ class NodeProgram:
 
     def has_reached(self, crashed: bool, frozen: bool) -> bool:
         """A signal acts only when its target next gets a core. Other threads go on until then."""
-        if (crashed or frozen) and self._node.is_function and _forwards(self._site, self._node):
+        if (crashed or frozen) and self._node.is_walled and _forwards(self._site, self._node):
             return False  # its gate has yet to notice
         if not (crashed or frozen) or (pid := self._site.program(self._node.name)) is None:
             return True
@@ -63,23 +63,15 @@ class NodeProgram:
             pass
 
     def stop(self) -> None:
-        """Kill it, with a note in its log that this is no crash. Returns once it has exited."""
+        """Kill the program, note in its log that this is no crash, and wait for its exit."""
         self.close()
         self.find()
         if self._handle is not None:
-            with self._log.open("a") as log:
-                log.write(f"{STOPPING}\n")
+            self._site.note(self._node.name, STOPPING)
         while not self.has_exited() and self._site.supervisor(self._node.name):
             self.steer(crashed=True, frozen=False)
             if self._site.stopping.wait(0.002):
                 return
-
-    def too_early_by_s(self) -> float:
-        """How long it has to wait before it may be started again."""
-        since_start_s = time.time() - self._control.stat().st_mtime
-        if "n4" not in self._node.ports or since_start_s < 0:
-            return 0
-        return max(0, _LEAST_S_BETWEEN_STARTS - since_start_s)
 
     def close(self) -> None:
         if self._handle is not None:
@@ -109,10 +101,18 @@ class NodeProgram:
         return False
 
     def _start(self) -> bool:
-        if self.too_early_by_s():
+        if too_early_to_start_s(self._site, self._node):
             return False
         start_programs(self._site, [self._node.name])
         return True
+
+
+def too_early_to_start_s(site: Site, node: Node) -> float:
+    """How long the node's program has to wait before it may be started again."""
+    since_start_s = time.time() - site.control(node.name).stat().st_mtime
+    if "n4" not in node.ports or since_start_s < 0:
+        return 0
+    return max(0, _LEAST_S_BETWEEN_STARTS - since_start_s)
 
 
 def _forwards(site: Site, node: Node) -> bool:

@@ -1,18 +1,15 @@
 """The agent's half of recovery: say what is broken, and stop and start programs."""
 
-import contextlib
-import os
 import re
 import socket
 from contextlib import closing
-from pathlib import Path
 
 from pydantic import BaseModel
 
 from testbed.agent import pidfd
 from testbed.agent.faults.claims import Claims
-from testbed.agent.nodes import STARTING, NodeState, look_at_nodes, read_log, start_programs
-from testbed.agent.program import NodeProgram
+from testbed.agent.nodes import NodeState, await_ready, current_log, look_at_nodes, start_programs
+from testbed.agent.program import NodeProgram, too_early_to_start_s
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node
@@ -20,6 +17,7 @@ from testbed.plan.platform import Setup
 from testbed.roles import STACKS
 
 _TAIL_BYTES = 8192
+_TIMEOUT_S = 30
 _CLOSE_WAIT = b"\x08"
 
 
@@ -30,25 +28,20 @@ class Condition(BaseModel):
     lost_peer: bool = False
 
 
-def has_logged(site: Site, node: Node, pattern: str) -> bool:
+def _has_logged(site: Site, node: Node, pattern: str | None) -> bool:
     """Lately, and since its program was last started."""
-    offset = max(0, site.log(node.name).stat().st_size - _TAIL_BYTES)
-    return bool(re.search(pattern, read_log(site, node.name, offset).rpartition(STARTING)[2]))
-
-
-def _is_held(claims: Claims, node: Node) -> bool:
-    return claims.held(node, "crash") or claims.held(node, "freeze")
+    return bool(pattern and re.search(pattern, current_log(site, node.name, _TAIL_BYTES)))
 
 
 @operation
 def examine(site: Site, setup: Setup) -> dict[str, Condition]:
     nodes, roles = site.nodes, STACKS[setup.stack].roles
     with closing(Claims(site, standing=True)) as claims, claims.turn():
-        held = {node.name for node in nodes if _is_held(claims, node)}
+        held = {node.name for node in nodes if any(claims.on_program(node))}
     found = {}
     for node, state in zip(nodes, look_at_nodes(site, nodes).values(), strict=True):
         pattern = roles[node.role].lost_peer if node.role in roles else None
-        lost = bool(state == "running" and pattern and has_logged(site, node, pattern))
+        lost = state == "running" and _has_logged(site, node, pattern)
         found[node.name] = Condition(state=state, held=node.name in held, lost_peer=lost)
     return found
 
@@ -56,11 +49,7 @@ def examine(site: Site, setup: Setup) -> dict[str, Condition]:
 @operation
 def too_early_by_s(site: Site, names: list[str]) -> float:
     """How long it is until all these programs may be started again."""
-    waits_s = []
-    for name in names:
-        with closing(NodeProgram(site, site.plan.node(name))) as process:
-            waits_s.append(process.too_early_by_s())
-    return max(waits_s)
+    return max(too_early_to_start_s(site, site.plan.node(name)) for name in names)
 
 
 @operation
@@ -76,8 +65,30 @@ def start_unless_held(site: Site, names: list[str]) -> None:
     with closing(Claims(site, standing=True)) as claims:
         for node in map(site.plan.node, names):
             with closing(NodeProgram(site, node)) as process, claims.turn():
-                if not _is_held(claims, node) and process.has_exited():
+                if not any(claims.on_program(node)) and process.has_exited():
                     start_programs(site, [node.name])
+
+
+@operation
+def await_programs(site: Site, setup: Setup, names: list[str]) -> None:
+    plan, stack = site.plan, STACKS[setup.stack]
+    programs = {name: stack.program(plan, setup, plan.node(name)) for name in names}
+    await_ready(site, {name: each.ready for name, each in programs.items() if each}, _TIMEOUT_S)
+
+
+@operation
+def renew_stuck(site: Site, setup: Setup) -> list[str]:
+    """Restart this machine's programs whose logs say that they are stuck, and name them."""
+    renewed = []
+    for node in site.nodes:
+        role = STACKS[setup.stack].roles.get(node.role)
+        if role and role.stuck and site.program(node.name) and _has_logged(site, node, role.stuck):
+            with closing(NodeProgram(site, node)) as process:
+                process.restart()
+            await_programs(site, setup, [node.name])
+            hang_up_dead_peers(site, setup)
+            renewed.append(node.name)
+    return renewed
 
 
 @operation
@@ -90,19 +101,9 @@ def hang_up_dead_peers(site: Site, setup: Setup) -> None:
     for node in site.nodes:
         is_concerned = node.role in roles and roles[node.role].reuses_dead_connections
         if is_concerned and (pid := site.program(node.name)):
-            with contextlib.suppress(OSError):  # where the system forbids it, recovery is slower
-                _hang_up(pid)
+            pidfd.for_each_socket(pid, _hang_up)  # where the system forbids it, recovery is slower
 
 
-def _hang_up(pid: int) -> None:
-    process = pidfd.open_process(pid)
-    try:
-        for entry in Path(f"/proc/{pid}/fd").iterdir():
-            with contextlib.suppress(OSError):  # it is closed by now, or not TCP
-                if entry.is_socket():
-                    copy = pidfd.copy_descriptor(process, int(entry.name))
-                    with socket.socket(fileno=copy) as lent:
-                        if lent.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1) == _CLOSE_WAIT:
-                            lent.shutdown(socket.SHUT_RDWR)
-    finally:
-        os.close(process)
+def _hang_up(connection: socket.socket) -> None:
+    if connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1) == _CLOSE_WAIT:
+        connection.shutdown(socket.SHUT_RDWR)

@@ -10,10 +10,9 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from testbed.agent import namespaces
 from testbed.agent.ownership import belongs
+from testbed.agent.process_tree import descendants
 from testbed.errors import TestbedError
 from testbed.plan import Node, Plan
 
@@ -55,6 +54,11 @@ class Site:
     def log(self, node: str) -> Path:
         return self.folder / "logs" / f"{node}.log"
 
+    def note(self, node: str, line: str) -> None:
+        """Add a line to a node's log."""
+        with self.log(node).open("a") as log:
+            log.write(f"{line}\n")
+
     def control(self, node: str) -> Path:
         """The FIFO on which a node's supervisor waits for the order to start its program."""
         return self.folder / "control" / node
@@ -94,13 +98,7 @@ class Site:
     def program(self, node: str) -> int | None:
         """The process id of a node's program, if it is running."""
         supervisor = self.supervisor(node)
-        if supervisor is None:
-            return None
-        try:
-            children = Path(f"/proc/{supervisor}/task/{supervisor}/children").read_text().split()
-        except FileNotFoundError:  # a kernel without that file; this way reads all of /proc
-            children = [str(child.pid) for child in psutil.Process(supervisor).children()]
-        return int(children[0]) if children else None
+        return next(iter(descendants(supervisor, recursive=False)), None) if supervisor else None
 
     def namespace(self, node: str) -> int:
         """An open descriptor of a node's network namespace."""
@@ -150,3 +148,7 @@ class Site:
                 f"{command[0]} failed in node {node}: {done.stderr.strip()}", node=node
             )
         return done.stdout
+
+    def nft(self, node: str, rules: str) -> None:
+        """Load nftables rules in a node, all or none."""
+        self.run(node, ["nft", "-f", "-"], rules)

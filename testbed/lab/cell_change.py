@@ -2,10 +2,11 @@
 
 from itertools import zip_longest
 
-from testbed.agent.configuration import await_programs, reconfigure
+from testbed.agent.configuration import reconfigure
 from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.network.shaping import shape_links
 from testbed.agent.network.wiring import route_paths
+from testbed.agent.restarts import await_programs
 from testbed.agent.runtimes.project import create_nodes
 from testbed.lab.bring_up import await_first_packets
 from testbed.lab.diagnosis import diagnosed

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from testbed.agent.checks.evidence import Counters, current_log, has_session, packet_counters
-from testbed.agent.nodes import NodeState, look_at_nodes
+from testbed.agent.checks.evidence import Counters, has_session, packet_counters
+from testbed.agent.nodes import NodeState, current_log, look_at_nodes
 from testbed.errors import FIRST_PACKET, READINESS, TestbedError
 from testbed.lab.running import Lab
 from testbed.plan.parts import UPF_TUN, Node, Path

@@ -8,9 +8,9 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 
-from testbed.agent.configuration import renew_stuck
 from testbed.agent.faults.hosts import switch_off_hosts
 from testbed.agent.faults.playback import Cause, Step, load_schedule, play_schedule, undo_schedule
+from testbed.agent.restarts import renew_stuck
 from testbed.lab.running import Lab
 from testbed.lab.timed_recovery import TimedRecovery, calls_for_recovery
 from testbed.plan import MecHost

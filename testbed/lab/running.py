@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Concatenate
 
-from testbed.agent.configuration import renew_stuck
 from testbed.agent.network.echo import silent_paths, silent_upfs
 from testbed.agent.network.link import Copies, count_copies
 from testbed.agent.nodes import kernel_release, log_tail
 from testbed.agent.policies import choose_paths, path_usage
 from testbed.agent.policies.standby import unwatched_ends
 from testbed.agent.policies.usage import Usage
+from testbed.agent.restarts import renew_stuck
 from testbed.agent.runtimes.project import remove_project
 from testbed.errors import FIRST_PACKET, InputError, TestbedError
 from testbed.home import home

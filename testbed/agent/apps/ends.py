@@ -85,8 +85,8 @@ def _at_ue(site: Site, service: Service) -> None:
         _route(ip, device, str(site.plan.addresses.links))
         if service.is_at_edge:
             _route(ip, device, f"{site.plan.address_at_dn(service)}/32")
-    if service.is_at_edge and service.policy == "duplicate":
-        site.run(service.ue, ["nft", "-f", "-"], first_reply.ue_rules(device))
+    if service.is_at_edge and not service.traits.one_path_at_a_time:
+        site.nft(service.ue, first_reply.ue_rules(device))
 
 
 def _at_dn(site: Site, service: Service) -> None:
@@ -98,11 +98,11 @@ def _at_dn(site: Site, service: Service) -> None:
             ip.flush_addr(index=index(device))  # they are the app's
             _route(ip, device, f"{service.ue_address}/32")
         rules = _TAKE_IN.format(device=device, own=link.LINK_MAC)
-        if service.policy != "duplicate":
+        if service.traits.one_path_at_a_time:
             rules += _BY_THE_WAY_IT_CAME.format(
                 device=device, port=link.VXLAN_PORT, vni=service.number + 1, memory_ms=_HEARD_MS
             )
-        site.run(service.dn, ["nft", "-f", "-"], rules)
+        site.nft(service.dn, rules)
     with site.inside(service.dn):
         set_sysctl(f"ipv4/conf/{device}/forwarding", 1)
 
@@ -126,10 +126,10 @@ def _at_replica(site: Site, service: Service, path: Path, node: Node) -> None:
         to_dn=_TO_DN,
         ttl=service.reply_ttl(path),
     )
-    if service.policy == "duplicate":
+    if not service.traits.one_path_at_a_time:
         app = plan.app_of(node)
         rules += first_reply.replica_rules(device, {app.port: first_reply.field_of(app)})
-    site.run(node.name, ["nft", "-f", "-"], rules)
+    site.nft(node.name, rules)
 
 
 def _route(ip: Any, device: str, destination: str) -> None:

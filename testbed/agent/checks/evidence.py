@@ -1,24 +1,14 @@
-"""What the nodes show of a path: their logs, the UE's addresses, and their devices' counters."""
+"""What the nodes show of a path: the UE's addresses, and their devices' counters."""
 
 import socket
 from pathlib import Path as File
 
-from testbed.agent.nodes import STARTING, read_log
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Path
 
-_LOG_BYTES = 2 << 20
-
 Counters = dict[str, int]
 """Packets, by a key such as `n3 rx`."""
-
-
-@operation
-def current_log(site: Site, node: str) -> str:
-    """The end of what the node's program has said since it was last started."""
-    size = site.log(node).stat().st_size
-    return read_log(site, node, max(0, size - _LOG_BYTES)).rpartition(STARTING)[2]
 
 
 @operation

@@ -81,7 +81,7 @@ def prepare(
 
 def load(site: Site, end: CableEnd, chains: str) -> None:
     table = f"table netdev {end.name} {{\nset gate {{ type ether_type; }}\n{chains}\n}}\n"
-    site.run(end.node, ["nft", "-f", "-"], table)
+    site.nft(end.node, table)
 
 
 def remove(site: Site, node: Node, is_over: Callable[[int], bool]) -> None:
@@ -96,7 +96,7 @@ def _remove(site: Site, node: Node, record: Path) -> None:
     network = next(network for network in NETWORKS if network == written)
     name = _name(node, network, int(number))
     for place in (node.name, site.plan.switch(node.machine).name):
-        site.run(place, ["nft", "-f", "-"], f"table netdev {name} {{}}\ndelete table netdev {name}")
+        site.nft(place, f"table netdev {name} {{}}\ndelete table netdev {name}")
         with site.netlink(place) as ip:
             if any(device == name for _, device in socket.if_nameindex()):
                 ip.link("del", index=index(name))

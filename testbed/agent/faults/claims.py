@@ -12,10 +12,26 @@ from pathlib import Path
 
 from testbed.agent.site import Site
 from testbed.plan import Node
+from testbed.plan.faults import Impairment
 from testbed.plan.kinds import INTERFACES, KINDS
 
+OUTAGES = tuple(
+    Impairment(kind=name, interface=interface)
+    for name, kind in KINDS.items()
+    if not kind.settings
+    for interface in ((None, *INTERFACES) if kind.on_cables else (None,))
+)
+"""Every fault that is simply on or off. One with settings has a detour or a gate of its own."""
+
+
+def claim_of(outage: Impairment) -> str:
+    return "-".join(filter(None, (outage.kind, outage.interface)))
+
+
 _TURN, _PLAYER = 0, 1  # bytes of the lock file; those of the nodes follow
-_CLAIMS = (*KINDS, *(f"link-{interface}" for interface in INTERFACES))
+_CLAIMS = (*KINDS, *(claim_of(outage) for outage in OUTAGES if outage.interface))
+_KILLING = [name for name, kind in KINDS.items() if kind.stops_program and kind.needs_restart]
+_PAUSING = [name for name, kind in KINDS.items() if kind.stops_program and not kind.needs_restart]
 
 
 class Claims:
@@ -71,6 +87,11 @@ class Claims:
             return True
         self._unlock(byte)
         return os.access(self._marker(node, claim), os.F_OK)
+
+    def on_program(self, node: Node) -> tuple[bool, bool]:
+        """Whether a fault wants the node's program crashed, and failing that, frozen."""
+        crashed = any(self.held(node, claim) for claim in _KILLING)
+        return crashed, not crashed and any(self.held(node, claim) for claim in _PAUSING)
 
     def _marker(self, node: Node, claim: str) -> str:
         return f"{self._folder}/{node.number}.{claim}"

@@ -69,7 +69,7 @@ def remove(effects: Effects, upf: Node, number: int) -> None:
             ip.link("del", index=index(name))
     _way_back(effects, upf, number, None, False)
     table = f"table netdev {name}"
-    site.run(upf.name, ["nft", "-f", "-"], f"{table} {{}}\ndelete {table}\n")
+    site.nft(upf.name, f"{table} {{}}\ndelete {table}\n")
 
 
 def _way_back(effects: Effects, upf: Node, number: int, outlet: str | None, present: bool) -> None:

@@ -24,7 +24,7 @@ class Hit(NamedTuple):
     node: Node
     impairment: Impairment
     number: int = 0
-    """Tells it from other hits of its kind on that node, which have other settings."""
+    """Tells this hit from others of its kind on the node, which have other settings."""
 
 
 class Effect(Protocol):
@@ -95,7 +95,8 @@ class Effects:
 class Signalled:
     """A crash or a freeze. Each has to allow for the other.
 
-    Its end leaves a dead program for recovery to start, but for a UPF in a schedule.
+    When the fault ends, recovery starts a dead program. Only a schedule does so itself, for a node
+    that rejoins unaided.
     """
 
     def __init__(self, effects: Effects, hit: Hit) -> None:
@@ -106,8 +107,7 @@ class Signalled:
         claims, node = self._claims, self._hit.node
         with claims.turn():
             claims.set(node, self._hit.impairment.kind, on)
-            crashed = claims.held(node, "crash")
-            frozen = not crashed and claims.held(node, "freeze")
+            crashed, frozen = claims.on_program(node)
             starts = not claims.standing and (rejoins_unaided(node) or self._effects.is_abandoned)
             if not self._process.steer(crashed, frozen, starts):
                 return False

@@ -5,7 +5,7 @@ import gc
 import os
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -15,10 +15,11 @@ from testbed.agent.faults.effects import RETRY_S, Effect, Effects, Hit, settle
 from testbed.agent.faults.kinds.forwarding import blackhole
 from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.protocol import operation
+from testbed.agent.scheduling import run_in_real_time
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Node
-from testbed.plan.faults import SETTINGS, Impairment
+from testbed.plan.faults import Impairment
 
 _PRIORITY = 20  # above the delay lines'
 _RETRY_NS = round(RETRY_S * 1e9)
@@ -58,9 +59,9 @@ class _Playback:
         nodes = {node.name: node for node in self.site.nodes}
         new = {(name, c.impairment) for c in causes for name in c.nodes} - self.effects.keys()
         hits = [Hit(nodes[name], impairment, self._number(impairment)) for name, impairment in new]
-        self.hit += [hit.node for hit in hits if hit.impairment.kind in SETTINGS]
+        self.hit += [hit.node for hit in hits if hit.impairment.traits.settings]
         self.effects.update(zip(new, kinds.prepare(self.maker, hits), strict=True))
-        crashing = {name for c in causes if c.impairment.kind == "crash" for name in c.nodes}
+        crashing = {name for c in causes if c.impairment.traits.needs_restart for name in c.nodes}
         widen_buffers(self.site, list(crashing))  # those that an earlier schedule restarted
         self.steps = steps
         self.effects_of = [[self.effects[name, c.impairment] for name in c.nodes] for c in causes]
@@ -115,11 +116,7 @@ class _Playback:
 
 @contextmanager
 def _punctual() -> Iterator[None]:
-    """Run ahead of the traffic. Where real-time scheduling is refused, a low nice value helps."""
-    with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, 0, -20)
-    with suppress(PermissionError):
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+    run_in_real_time(_PRIORITY)
     gc.disable()  # a collection would make a fault late by milliseconds
     try:
         yield

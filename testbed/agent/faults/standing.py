@@ -3,19 +3,13 @@
 from contextlib import closing
 
 from testbed.agent.faults import cable_rules, detours, kinds
+from testbed.agent.faults.claims import OUTAGES
 from testbed.agent.faults.effects import Effects, Hit, settle
 from testbed.agent.faults.playback import clear_played
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node
-from testbed.plan.faults import SETTINGS, Impairment, fits
-from testbed.plan.kinds import INTERFACES, KINDS
-
-# A kind with settings ends when its detour or its gate is removed.
-_OUTAGES = (
-    *(Impairment(kind=kind) for kind in KINDS if kind not in SETTINGS),
-    *(Impairment(kind="link", interface=interface) for interface in INTERFACES),
-)
+from testbed.plan.faults import Impairment, fits
 
 
 @operation
@@ -30,7 +24,7 @@ def impose(site: Site, faults: dict[str, dict[int, Impairment]], healing: bool) 
         ending = [
             Hit(node, outage)
             for node in nodes
-            for outage in _OUTAGES
+            for outage in OUTAGES
             if healing and fits(outage, node) and outage not in faults[node.name].values()
         ]
         wanted = [True] * len(hits) + [False] * len(ending)  # no gap between two faults

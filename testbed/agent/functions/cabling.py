@@ -72,7 +72,7 @@ def join(site: Site, service: Service, path: Path) -> None:
         ip.route("replace", dst="0.0.0.0/0", oif=index(device), scope=_SCOPE_LINK)
     entry = f"{device}-tag"
     rules = _ECHOES.format(echoes=echoes(plan), mtu=link.MTU, mac=link.LINK_MAC, entry=entry)
-    site.run(path.far_end, ["nft", "-f", "-"], rules + counters.rules(plan, device, entry))
+    site.nft(path.far_end, rules + counters.rules(plan, device, entry))
 
 
 def _set_up(site: Site, service: Service, node: Node) -> None:
@@ -92,7 +92,7 @@ def _set_up(site: Site, service: Service, node: Node) -> None:
     rules = counters.rules(plan, UE_SIDE, APP_SIDE)
     rules += _FUNCTION.format(chains=role.nftables(plan, node))
     try:
-        site.run(node.name, ["nft", "-f", "-"], rules)
+        site.nft(node.name, rules)
     except TestbedError as error:
         what = f"{plan.function_of(node).function} of {service.request}"
         raise TestbedError(f"the rules for {what} do not load. {error}", node=node.name) from error

@@ -4,10 +4,8 @@ The default holds about 250 packets, and can be raised only for the whole machin
 the gNB loses every copy of a packet, and can lose the heartbeats of the radio link.
 """
 
-import contextlib
-import os
 import socket
-from pathlib import Path
+from functools import partial
 
 from testbed.agent import pidfd
 from testbed.agent.protocol import operation
@@ -26,19 +24,12 @@ def widen_buffers(site: Site, nodes: list[str]) -> None:
     shared = {node.name for node in site.plan.hubs("n3")}
     for node in nodes:
         if pid := site.program(node):
-            with contextlib.suppress(OSError):
-                _widen(pid, _SHARED_RECEIVE_BYTES if node in shared else _BUFFER_BYTES)
+            receive_bytes = _SHARED_RECEIVE_BYTES if node in shared else _BUFFER_BYTES
+            pidfd.for_each_socket(pid, partial(widen, receive_bytes=receive_bytes))
 
 
-def _widen(pid: int, receive_bytes: int) -> None:
-    process = pidfd.open_process(pid)
-    try:
-        for entry in Path(f"/proc/{pid}/fd").iterdir():
-            if entry.is_socket():
-                copy = pidfd.copy_descriptor(process, int(entry.name))
-                with socket.socket(fileno=copy) as borrowed:
-                    if borrowed.type == socket.SOCK_DGRAM:
-                        borrowed.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, receive_bytes)
-                        borrowed.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
-    finally:
-        os.close(process)
+def widen(each: socket.socket, receive_bytes: int = _BUFFER_BYTES) -> None:
+    """Force a datagram socket's buffers past the machine's limit."""
+    if each.type == socket.SOCK_DGRAM:
+        each.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, receive_bytes)
+        each.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)

@@ -7,9 +7,9 @@ process ends with its last device.
 import os
 import sys
 import threading
-from contextlib import suppress
 
 from testbed.agent.network import _delay_line
+from testbed.agent.scheduling import run_in_real_time
 
 _PRIORITY = 10
 
@@ -22,10 +22,7 @@ def _serve(descriptor: int, delay_ms: float, jitter_ms: float, packets: int) -> 
 
 def main() -> None:
     # A line stands for a cable, whose delay does not grow with the load on this machine.
-    with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, 0, -20)
-    with suppress(PermissionError):
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+    run_in_real_time(_PRIORITY)
     for line in sys.argv[1:]:
         descriptor, delay_ms, jitter_ms, packets = line.split(",")
         arguments = (int(descriptor), float(delay_ms), float(jitter_ms), int(packets))

@@ -132,7 +132,7 @@ def add_links(
     rules = "".join(link_rules(s.device(node), replica=s.replica(node)) for s in services)
     # Flushing keeps the counters, and stops a second call from counting twice.
     counters = f"table ip paths {{}}\nflush table ip paths\n{_COUNTERS}"
-    site.run(node, ["nft", "-f", "-"], rules + counters)
+    site.nft(node, rules + counters)
 
 
 def send_over(ip: Any, node: str, service: Service, chosen: Sequence[Path]) -> None:

@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from pydantic import BaseModel
 
 from testbed.agent.network import relay
+from testbed.agent.network.buffers import widen
 from testbed.agent.network.wiring import index, open_tun
 from testbed.agent.ownership import LAB_VARIABLE, NODE_VARIABLE, detach
 from testbed.agent.site import Site
@@ -24,10 +25,8 @@ from testbed.plan.addresses import NETWORKS, Network
 PORTS = range(24789, 24789 + 32)
 """A lab takes one of these UDP ports, the same on all its machines."""
 
-_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _MTU_DISCOVER = {socket.AF_INET: (socket.SOL_IP, 10), socket.AF_INET6: (socket.IPPROTO_IPV6, 23)}
 _PMTUDISC_DONT, _PMTUDISC_DO = 0, 2
-_BUFFER_BYTES = 4 << 20
 _QUEUE_PACKETS = 4096
 _NICENESS = -10  # it stands in for work that the kernel would do before any program's
 
@@ -74,7 +73,6 @@ def join(site: Site, overlay: Overlay) -> None:
         return
     with ExitStack() as files:
         listener = files.enter_context(_bound(address, overlay.port))
-        listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
         # A socket for each peer, so that frames for a dead one fill only its own buffer.
         senders = {
             peer: files.enter_context(socket_to(overlay, site.machine, peer)).fileno()
@@ -105,7 +103,6 @@ def join(site: Site, overlay: Overlay) -> None:
 def socket_to(overlay: Overlay, machine: str, peer: str, whole: bool = False) -> socket.socket:
     """A socket to a peer's relay. With `whole`, its datagrams are never fragmented."""
     sender = _bound(overlay.addresses[machine], 0)
-    sender.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, _BUFFER_BYTES)
     sender.setsockopt(*_MTU_DISCOVER[sender.family], _PMTUDISC_DO if whole else _PMTUDISC_DONT)
     try:
         sender.connect((overlay.addresses[peer], overlay.port))
@@ -121,6 +118,7 @@ def socket_to(overlay: Overlay, machine: str, peer: str, whole: bool = False) ->
 def _bound(address: str, port: int) -> socket.socket:
     bound = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
     bound.setblocking(False)
+    widen(bound)
     try:
         bound.bind((address, port))
     except OSError as error:

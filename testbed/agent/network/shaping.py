@@ -52,7 +52,7 @@ def shape_links(site: Site) -> None:
     lines = [line for way in ways for line in _lines(plan, *way).values()]
     delay_line.create(site, [line for line in lines if line.device not in devices])
     if hosts:
-        site.run(switch, ["nft", "-f", "-"], _rules(plan, site.machine, ways, upfs))
+        site.nft(switch, _rules(plan, site.machine, ways, upfs))
 
 
 def _ways(plan: Plan, hosts: Sequence[MecHost]) -> list[_Way]:

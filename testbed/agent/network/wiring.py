@@ -134,7 +134,7 @@ def route_paths(site: Site, paths: list[Path]) -> None:
                     _route(ip, plan, node, path)
         for path in mine:
             if node.name == path.upf and path.session_address != path.ue_address:
-                site.run(node.name, ["nft", "-f", "-"], _TRANSLATION.format(p=path, tun=UPF_TUN))
+                site.nft(node.name, _TRANSLATION.format(p=path, tun=UPF_TUN))
 
 
 def _route(ip: Any, plan: Plan, node: Node, path: Path) -> None:

@@ -1,12 +1,11 @@
-"""How a service uses its paths: a file for each policy."""
+"""How a service uses its paths: a file for each policy, named as in `testbed.files.redundancy`."""
 
-from collections.abc import Mapping, Sequence
-from itertools import product
+import importlib
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 from testbed.agent.apps.ends import send_from_dn
 from testbed.agent.network.link import link_ends
-from testbed.agent.policies import core, duplicate, standby
 from testbed.agent.policies.usage import Usage
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
@@ -24,36 +23,40 @@ class Policy(Protocol):
         """What the UE's end of each does now."""
 
 
-POLICIES: dict[str, Policy] = {"duplicate": duplicate, "standby": standby, "core": core}
+def _by_policy(services: Iterable[Service]) -> list[tuple[Policy, list[Service]]]:
+    groups: dict[str, list[Service]] = {}
+    for service in services:
+        groups.setdefault(service.policy, []).append(service)
+    return [(importlib.import_module(f"{__name__}.{name}"), own) for name, own in groups.items()]
 
 
 @operation
 def path_usage(site: Site, requests: list[str]) -> dict[str, Usage]:
     """Run it on the machine of these requests' UEs."""
-    asked = [service for service in site.plan.services if service.request in requests]
-    found: dict[str, Usage] = {}
-    for name, policy in POLICIES.items():
-        own = [service for service in asked if service.policy == name]
-        found |= zip((service.request for service in own), policy.usage(site, own), strict=True)
-    return found
+    return {
+        service.request: usage
+        for policy, own in _by_policy(s for s in site.plan.services if s.request in requests)
+        for service, usage in zip(own, policy.usage(site, own), strict=True)
+    }
 
 
 @operation
 def create_links(site: Site, requests: list[str]) -> None:
-    for (node, services), name in product(link_ends(site, requests).items(), POLICIES):
-        if own := [service for service in services if service.policy == name]:
-            POLICIES[name].install(site, node, own)
+    for node, services in link_ends(site, requests).items():
+        for policy, own in _by_policy(services):
+            policy.install(site, node, own)
 
 
 @operation
 def choose_paths(site: Site, upfs: dict[str, list[str]]) -> None:
     """Let each of these requests use exactly the paths through these UPFs."""
-    for (node, services), name in product(link_ends(site, list(upfs)).items(), POLICIES):
-        if own := [service for service in services if service.policy == name]:
-            chosen = {s: [path for path in s.paths if path.upf in upfs[s.request]] for s in own}
-            POLICIES[name].use(site, node, chosen)
+
+    def chosen(service: Service) -> list[Path]:
+        return [path for path in service.paths if path.upf in upfs[service.request]]
+
+    for node, services in link_ends(site, list(upfs)).items():
+        for policy, own in _by_policy(services):
+            policy.use(site, node, {service: chosen(service) for service in own})
     for service in site.plan.services if site.machine == site.plan.core_machine else ():
         if service.is_at_edge and service.request in upfs:
-            send_from_dn(
-                site, service, [p for p in service.paths if p.upf in upfs[service.request]]
-            )
+            send_from_dn(site, service, chosen(service))

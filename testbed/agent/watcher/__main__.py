@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 from testbed.agent import namespaces
+from testbed.agent.scheduling import run_in_real_time
 from testbed.agent.watcher.far_end import Follower, Listener
 from testbed.agent.watcher.ue_end import Leader
 
@@ -97,10 +98,7 @@ class Watcher:
 
 def main() -> None:
     # It stands for a line card's timer, which is on time whatever else this machine does.
-    with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, 0, -20)
-    with suppress(PermissionError):
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
+    run_in_real_time(_PRIORITY)
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     Watcher(socket.socket(fileno=int(sys.argv[1]))).run()

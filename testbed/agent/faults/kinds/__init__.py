@@ -7,7 +7,7 @@ from typing import Protocol
 from testbed.agent.faults.effects import Effect, Effects, Hit
 
 
-class FaultKind(Protocol):
+class KindModule(Protocol):
     def prepare(self, effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
         """Do all that is slow. Switching a hit's effect on imposes it, and off undoes it."""
 
@@ -16,7 +16,7 @@ def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
     """The effects of hits of any kinds, in their order."""
     made: dict[int, Effect] = {}
     for name in dict.fromkeys(hit.impairment.kind for hit in hits):
-        kind: FaultKind = importlib.import_module(f"{__name__}.{name}")
+        kind: KindModule = importlib.import_module(f"{__name__}.{name}")
         own = {place: hit for place, hit in enumerate(hits) if hit.impairment.kind == name}
         made.update(zip(own, kind.prepare(effects, list(own.values())), strict=True))
     return [made[place] for place in range(len(hits))]

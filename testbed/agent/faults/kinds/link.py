@@ -3,33 +3,24 @@
 from collections.abc import Sequence
 
 from testbed.agent.faults import netlink
+from testbed.agent.faults.claims import OUTAGES, claim_of
 from testbed.agent.faults.effects import Effect, Effects, Hit
 from testbed.agent.network.wiring import index
-from testbed.plan.faults import Impairment, cables
-from testbed.plan.kinds import INTERFACES
-
-_WAYS_TO_UNPLUG = (
-    Impairment(kind="forwarding"),
-    *(Impairment(kind="link", interface=interface) for interface in (None, *INTERFACES)),
-)
-
-
-def _claim(impairment: Impairment) -> str:
-    return "-".join(filter(None, (impairment.kind, impairment.interface)))
+from testbed.plan.faults import cables
 
 
 class Unplugged:
     """A cable stays out while any fault that acts on it has a claim."""
 
     def __init__(self, effects: Effects, hit: Hit) -> None:
-        self._claims, self._node, self._claim = effects.claims, hit.node, _claim(hit.impairment)
+        self._claims, self._node, self._claim = effects.claims, hit.node, claim_of(hit.impairment)
         plan = effects.site.plan
         switch = plan.switch(hit.node.machine).name
         self._channel = effects.channel(switch)
         with effects.site.inside(switch):
             self._rivals = {
                 index(plan.cable(hit.node, network).switch_port): [
-                    _claim(way) for way in _WAYS_TO_UNPLUG if network in cables(way, hit.node)
+                    claim_of(outage) for outage in OUTAGES if network in cables(outage, hit.node)
                 ]
                 for network in cables(hit.impairment, hit.node)
             }

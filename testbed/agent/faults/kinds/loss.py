@@ -90,7 +90,7 @@ def _add_loops(site: Site, hits: Sequence[Hit]) -> list[str]:
         device = detours.device(number)
         with site.netlink(node.name) as ip:
             outlets.append(add_loop(ip, device))
-        site.run(node.name, ["nft", "-f", "-"], loss_rules(device, outlets[-1], impairment))
+        site.nft(node.name, loss_rules(device, outlets[-1], impairment))
     return outlets
 
 
