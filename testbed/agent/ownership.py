@@ -29,6 +29,11 @@ A sealed lab reaches no proxy, and the core's HTTP/2 would be sent to it."""
 _EXIT_TIMEOUT_MS = 30_000
 
 
+def marks(token: str, node: str) -> dict[str, str]:
+    """The variables by which a process is known as one of a lab's node."""
+    return {LAB_VARIABLE: token, NODE_VARIABLE: node}
+
+
 def belongs(pid: int, token: str, nodes: Collection[str] | None = None) -> bool:
     """Whether a process is the lab's, and if `nodes` are given, one of theirs."""
     try:

@@ -14,7 +14,7 @@ from testbed.agent import namespaces
 from testbed.agent.ownership import belongs
 from testbed.agent.process_tree import descendants
 from testbed.errors import TestbedError
-from testbed.plan import Node, Plan
+from testbed.plan import LOCAL, Node, Plan
 
 PLAN_FILE = "plan.json"
 _SUPERVISORS_FILE = "supervisors.json"
@@ -46,6 +46,11 @@ class Site:
         if self._plan is None or self._plan[0] != version:
             self._plan = version, Plan.model_validate_json(file.read_bytes())
         return self._plan[1]
+
+    @property
+    def where(self) -> str:
+        """The machine, as a message names it."""
+        return "this machine" if self.machine == LOCAL else f"machine {self.machine}"
 
     @property
     def nodes(self) -> list[Node]:

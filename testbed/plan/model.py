@@ -125,11 +125,6 @@ class Plan(BaseModel, frozen=True):
         assert app, f"{service.request} has no app"
         return app
 
-    def app_of(self, node: Node) -> App:
-        """The app that runs in a node's sandbox. A function counts as a program of the machine."""
-        app = self.app_for(self.served_by(node.name))
-        return app if node.is_app else App(port=app.port)
-
     def slice_of(self, service: Service) -> Slice:
         return self.requests[service.request].slice
 

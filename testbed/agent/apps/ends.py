@@ -9,7 +9,6 @@ request's functions are in the veth between `red0-tag` and `red0`.
 """
 
 from collections.abc import Sequence
-from ipaddress import IPv4Address
 from typing import Any
 
 from testbed.agent.apps import first_reply
@@ -20,9 +19,7 @@ from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node, Path, Service
 
-_ALL, _TO_DN = "00:00:00:00:00:00", "02:77:ff:00:00:03"
-_ENTRY = {"flags": 0x02, "state": 0x80}  # NTF_SELF and NUD_PERMANENT
-_SCOPE_LINK = 253
+_TO_DN = "02:77:ff:00:00:03"
 _HEARD_MS = 30
 
 # A copy keeps its number as it passes, so the data network and the UE each take the first.
@@ -90,7 +87,7 @@ def _at_ue(site: Site, service: Service) -> None:
 
 
 def _at_dn(site: Site, service: Service) -> None:
-    """It forwards from link to link, and never from N6."""
+    """The data network forwards from link to link, and never from N6."""
     device = service.device(service.dn)
     if service.is_at_edge:
         link.add_links(site, service.dn, [service])
@@ -114,9 +111,9 @@ def _at_replica(site: Site, service: Service, path: Path, node: Node) -> None:
         cabling.join(site, service, path)
     with site.netlink(node.name) as ip:
         set_sysctl("ipv4/ip_unprivileged_port_start", 0)
-        tunnel, dn = index(f"{device}-vx"), plan.node(service.dn).ports["n6"]
-        for mac, address in ((_ALL, path.ue_address), (_TO_DN, dn)):
-            ip.fdb("append", ifindex=tunnel, dst=str(address), lladdr=mac, **_ENTRY)
+        dn = plan.node(service.dn).ports["n6"]
+        link.set_destinations(ip, device, {path.ue_address: True})
+        link.set_destinations(ip, device, {dn: True}, _TO_DN)
     rules = _PASS_ON.format(
         device=device,
         ue=service.ue_address,
@@ -127,24 +124,17 @@ def _at_replica(site: Site, service: Service, path: Path, node: Node) -> None:
         ttl=service.reply_ttl(path),
     )
     if not service.traits.one_path_at_a_time:
-        app = plan.app_of(node)
+        app = plan.app_for(service)
         rules += first_reply.replica_rules(device, {app.port: first_reply.field_of(app)})
     site.nft(node.name, rules)
 
 
 def _route(ip: Any, device: str, destination: str) -> None:
-    ip.route("replace", dst=destination, oif=index(device), scope=_SCOPE_LINK)
+    ip.route("replace", dst=destination, oif=index(device), scope="link")
 
 
 def send_from_dn(site: Site, service: Service, chosen: Sequence[Path]) -> None:
     """Have the data network reach the UE by way of exactly these paths' replicas."""
-
-    def addresses(paths: Sequence[Path]) -> list[IPv4Address]:
-        return [site.plan.node(path.far_end).ports["n6"] for path in paths]
-
-    others = [path for path in service.paths if path not in chosen]
+    wanted = {site.plan.node(path.far_end).ports["n6"]: path in chosen for path in service.paths}
     with site.netlink(service.dn) as ip:
-        tunnel = index(f"{service.device(service.dn)}-vx")
-        for command, paths in (("append", chosen), ("del", others)):
-            for address in addresses(paths):
-                ip.fdb(command, ifindex=tunnel, dst=str(address), lladdr=_ALL, **_ENTRY)
+        link.set_destinations(ip, service.device(service.dn), wanted)

@@ -1,11 +1,11 @@
-"""What an app sees of its machine, and as whom it runs. Both runtimes build the same walls."""
+"""What an app or a function sees of its machine, and as whom it runs, in both runtimes."""
 
 import json
 import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +14,12 @@ from testbed.agent.apps import sandbox_init
 from testbed.agent.ownership import detach
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
-from testbed.files.app import App
 from testbed.plan import Node
-from testbed.roles.app import FOLDER
-from testbed.roles.functions import FUNCTIONS
+from testbed.roles.role import Sandbox
 
 NOBODY = 65534
+FOLDER = "apps"
+"""In the lab's folder. It holds a folder for each sandboxed node."""
 FILES = "/testbed/files"
 """The working directory, with the files from beside the scenario."""
 _SUPERVISOR = ("/bin/sh", "/testbed/supervise.sh")
@@ -46,12 +46,8 @@ class Mount(NamedTuple):
     writable: bool = False
 
 
-def _reads_frames(node: Node) -> bool:
-    return node.is_function and FUNCTIONS[node.role].reads_frames
-
-
-def _supervisor(node: Node) -> list[str]:
-    if not _reads_frames(node):
+def _supervisor(sandbox: Sandbox) -> list[str]:
+    if not sandbox.reads_frames:
         return list(_SUPERVISOR)
     # Root runs this one, so it is not looked for on the user's PATH.
     program = shutil.which(_AS_READER[0], path=_SYSTEM_PATH) or _AS_READER[0]
@@ -78,10 +74,10 @@ def _programs() -> list[Mount]:
     return [Mount(str(f), str(f)) for f in sorted(folders) if folders.isdisjoint(f.parents)]
 
 
-def _mounts(node: Node, app: App) -> list[Mount]:
+def _mounts(node: Node, sandbox: Sandbox) -> list[Mount]:
     own = f"./{FOLDER}/{node.name}"
     return [
-        *([] if app.image else _programs()),
+        *([] if sandbox.image else _programs()),
         Mount(f"{own}/supervise.sh", _SUPERVISOR[1]),
         Mount(f"{own}/command", "/testbed/command"),
         Mount(f"{own}/hosts", "/etc/hosts"),
@@ -92,7 +88,7 @@ def _mounts(node: Node, app: App) -> list[Mount]:
 
 
 def _environment() -> dict[str, str]:
-    """Of a command of the machine. The last two undo what the base image sets."""
+    """For a program of this machine. The last two variables undo what the base image sets."""
     return {
         "PATH": ":".join(_search_path()),
         "HOME": FILES,
@@ -102,23 +98,25 @@ def _environment() -> dict[str, str]:
     }
 
 
-def compose_service(node: Node, app: App, base: str, marks: Mapping[str, str]) -> dict[str, Any]:
-    """Its entry in the Compose file, less its name and labels. `marks` join its environment."""
+def compose_service(
+    node: Node, sandbox: Sandbox, command: Sequence[str], base: str, marks: Mapping[str, str]
+) -> dict[str, Any]:
+    """A node's entry in the Compose file, less name and labels. `marks` join its environment."""
     volumes = [
         {"type": "bind", "source": source, "target": target, "read_only": not writable}
-        for source, target, writable in _mounts(node, app)
+        for source, target, writable in _mounts(node, sandbox)
     ]
-    capabilities = _TO_READ_FRAMES if _reads_frames(node) else _OF_ROOT * (app.user == "root")
+    capabilities = _TO_READ_FRAMES if sandbox.reads_frames else _OF_ROOT * sandbox.as_root
     return {
-        "image": app.image or base,
+        "image": sandbox.image or base,
         "pull_policy": "never",
         "hostname": node.name[:63],
-        "entrypoint": _supervisor(node),
+        "entrypoint": _supervisor(sandbox),
         "command": [node.name],
         "user": "0" if capabilities else f"{NOBODY}:{NOBODY}",
-        **({"working_dir": FILES} if app.command or app.is_echo else {}),
+        **({"working_dir": FILES} if command else {}),
         "volumes": volumes,
-        "tmpfs": [f"{folder}:exec,mode=1777" for folder in ([] if app.image else _SCRATCH)],
+        "tmpfs": [f"{folder}:exec,mode=1777" for folder in ([] if sandbox.image else _SCRATCH)],
         "network_mode": "none",
         "stop_signal": "SIGKILL",
         "init": False,
@@ -126,22 +124,22 @@ def compose_service(node: Node, app: App, base: str, marks: Mapping[str, str]) -
         "cap_drop": ["ALL"],
         "cap_add": list(capabilities),
         "security_opt": ["no-new-privileges:true"],
-        "environment": {**({} if app.image else _environment()), **marks},
+        "environment": {**({} if sandbox.image else _environment()), **marks},
     }
 
 
-def start_sandbox(site: Site, node: Node, app: App, marks: Mapping[str, str]) -> int:
-    """Start its supervisor in an empty network namespace, and return its process id."""
+def start_sandbox(site: Site, node: Node, sandbox: Sandbox, marks: Mapping[str, str]) -> int:
+    """Start a node's supervisor in an empty network namespace, and return its process id."""
     root = site.folder / FOLDER / node.name / "root"
     root.mkdir(exist_ok=True)
     settings = {
         "name": node.name,
         "root": str(root),
-        "mounts": _mounts(node, app),
+        "mounts": _mounts(node, sandbox),
         "scratch": _SCRATCH,
         "folder": FILES,
-        "user": 0 if _reads_frames(node) else NOBODY,
-        "command": [*_supervisor(node), node.name],
+        "user": 0 if sandbox.reads_frames else NOBODY,
+        "command": [*_supervisor(sandbox), node.name],
     }
     with namespaces.inside_new():
         starter = detach(

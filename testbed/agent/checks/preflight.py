@@ -25,9 +25,8 @@ def check_machine(site: Site, nodes: list[Node], setup: Setup) -> None:
     if in_compose and site.machine != LOCAL:  # this machine's was checked when it was chosen
         findings += _check_remote_engine(site)
     if problems := [finding for finding in findings if finding.state == "problem"]:
-        where = "this machine" if site.machine == LOCAL else f"machine {site.machine}"
         lines = "".join(f"\n  {each.check}: {each.detail}. {each.fix}" for each in problems)
-        raise TestbedError(f"{where} cannot run the lab:{lines}")
+        raise TestbedError(f"{site.where} cannot run the lab:{lines}")
 
 
 def _check_remote_engine(site: Site) -> list[Finding]:

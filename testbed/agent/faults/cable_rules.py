@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from testbed.agent.faults import detours, netlink
 from testbed.agent.faults.effects import Effect, Effects, Hit
+from testbed.agent.netlink import NETFILTER
 from testbed.agent.network.wiring import index
 from testbed.agent.site import Site
 from testbed.plan import Node
@@ -33,7 +34,7 @@ class _CableEffect:
     def __init__(self, effects: Effects, ends: Sequence[CableEnd]) -> None:
         self._ends = [
             (
-                effects.channel(end.node, netlink.NETFILTER),
+                effects.channel(end.node, NETFILTER),
                 [netlink.set_element(on, end.name, "gate", _IPV4) for on in (False, True)],
             )
             for end in ends

@@ -43,7 +43,7 @@ class Rule:
         self, channel: Channel, pool: IPv4Network, priority: int, action: int, **more: int
     ) -> None:
         self._channel = channel
-        self._requests = _rule_requests(pool, priority, action, **more)
+        self._requests = rule_requests(pool, priority, action, **more)
 
     def switch(self, on: bool) -> bool:
         self._channel.send(self._requests[on])
@@ -51,7 +51,8 @@ class Rule:
 
 
 @functools.cache
-def _rule_requests(pool: IPv4Network, priority: int, action: int, **more: int) -> list[bytes]:
+def rule_requests(pool: IPv4Network, priority: int, action: int, **more: int) -> list[bytes]:
+    """The requests that delete and add a routing rule for packets from `pool`."""
     return [
         netlink.rule(on, priority, action, pool.prefixlen, src=str(pool[0]), **more)
         for on in (False, True)

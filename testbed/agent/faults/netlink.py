@@ -4,23 +4,19 @@ pyroute2 takes about a millisecond to build and send one, and a slot's boundary 
 Sending the finished bytes takes some tens of microseconds.
 """
 
-import errno
 import os
 import socket
 import struct
 from typing import Any
 
+from testbed.agent.netlink import ACKED, CREATE, REQUEST, ask, attribute, connect, message
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 
 TO_TABLE, GOTO, NOTHING, BLACKHOLE = 1, 2, 3, 6
 """What a routing rule does."""
-NETFILTER = 12
-"""The family of a channel to nftables."""
 
-_ALREADY_SO = (errno.EEXIST, errno.ENOENT)
-_IFF_UP, _RTM_SETLINK, _ACKED_REQUEST = 0x1, 19, 0x1 | 0x4
-_REQUEST, _CREATE, _NESTED = 0x1, 0x400, 0x8000
+_IFF_UP, _RTM_SETLINK, _NESTED = 0x1, 19, 0x8000
 _BATCH_BEGIN, _BATCH_END, _NFTABLES, _NEW_ELEMENT, _DELETE_ELEMENT = 16, 17, 10, 12, 14
 _NETDEV = 5
 
@@ -31,13 +27,11 @@ class Channel:
     def __init__(self, site: Site, node: str, family: int) -> None:
         self._node = node
         with site.inside(node):
-            self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
+            self._socket = connect(family)
 
     def send(self, request: bytes) -> None:
         """The change is in force when this returns. Repeating it is harmless."""
-        self._socket.send(request)
-        number = -struct.unpack_from("i", self._socket.recv(4096), 16)[0]
-        if number and number not in _ALREADY_SO:
+        if number := ask(self._socket, request):
             raise TestbedError(
                 f"the kernel refused a fault in node {self._node}: {os.strerror(number)}. "
                 "`testbed doctor` shows what this kernel lacks."
@@ -53,38 +47,34 @@ def rule(present: bool, priority: int, action: int, src_len: int = 0, **match: A
     from pyroute2.netlink.rtnl import RTM_DELRULE, RTM_NEWRULE
     from pyroute2.netlink.rtnl.fibmsg import fibmsg
 
-    message = fibmsg()
-    message.update(family=socket.AF_INET, action=action, src_len=src_len)
+    request = fibmsg()
+    request.update(family=socket.AF_INET, action=action, src_len=src_len)
     attributes = {"priority": priority, **match}
-    message["attrs"] = [(f"FRA_{name.upper()}", value) for name, value in attributes.items()]
-    message["header"]["type"] = RTM_NEWRULE if present else RTM_DELRULE
-    message["header"]["flags"] = _ACKED_REQUEST | present * (NLM_F_CREATE | NLM_F_EXCL)
-    message.encode()
-    return bytes(message.data)
+    request["attrs"] = [(f"FRA_{name.upper()}", value) for name, value in attributes.items()]
+    request["header"]["type"] = RTM_NEWRULE if present else RTM_DELRULE
+    request["header"]["flags"] = ACKED | present * (NLM_F_CREATE | NLM_F_EXCL)
+    request.encode()
+    return bytes(request.data)
 
 
 def link_state(index: int, up: bool) -> bytes:
     """Set a device up or down."""
     body = struct.pack("BxHiII", socket.AF_UNSPEC, 0, index, _IFF_UP if up else 0, _IFF_UP)
-    return struct.pack("IHHII", 16 + len(body), _RTM_SETLINK, _ACKED_REQUEST, 0, 0) + body
+    return message(_RTM_SETLINK, ACKED, body)
 
 
 def set_element(present: bool, table: str, name: str, key: bytes) -> bytes:
     """Add a key to a set of an nftables netdev table, or delete it."""
 
-    def attribute(number: int, value: bytes) -> bytes:
-        return struct.pack("HH", 4 + len(value), number) + value + bytes(-len(value) % 4)
-
-    def message(kind: int, flags: int, family: int, resource: int, body: bytes = b"") -> bytes:
-        body = struct.pack("!BxH", family, resource) + body
-        return struct.pack("IHHII", 16 + len(body), kind, flags, 0, 0) + body
+    def part(kind: int, flags: int, family: int, resource: int, body: bytes = b"") -> bytes:
+        return message(kind, flags, struct.pack("!BxH", family, resource) + body)
 
     element = attribute(_NESTED | 1, attribute(_NESTED | 1, attribute(1, key)))
     names = attribute(1, f"{table}\0".encode()) + attribute(2, f"{name}\0".encode())
     kind = _NFTABLES << 8 | (_NEW_ELEMENT if present else _DELETE_ELEMENT)
-    flags = _ACKED_REQUEST | present * _CREATE
+    flags = ACKED | present * CREATE
     return (
-        message(_BATCH_BEGIN, _REQUEST, 0, _NFTABLES)
-        + message(kind, flags, _NETDEV, 0, names + attribute(_NESTED | 3, element))
-        + message(_BATCH_END, _REQUEST, 0, _NFTABLES)
+        part(_BATCH_BEGIN, REQUEST, 0, _NFTABLES)
+        + part(kind, flags, _NETDEV, 0, names + attribute(_NESTED | 3, element))
+        + part(_BATCH_END, REQUEST, 0, _NFTABLES)
     )

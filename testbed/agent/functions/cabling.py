@@ -21,7 +21,6 @@ from testbed.roles.functions.base import APP_SIDE, UE_SIDE
 from testbed.roles.functions.nftables import echoes
 
 _TO_APP = 100  # a routing table, and the priority of its rule
-_SCOPE_LINK = 253
 
 _ECHOES = """
 table netdev chain-echoes {{
@@ -69,7 +68,7 @@ def join(site: Site, service: Service, path: Path) -> None:
     with site.netlink(path.far_end) as ip:
         # A NAT's rules may give a client any address. The link's own packets must never go there.
         ip.route("replace", dst=str(plan.addresses.sessions), type="unreachable")
-        ip.route("replace", dst="0.0.0.0/0", oif=index(device), scope=_SCOPE_LINK)
+        ip.route("replace", dst="0.0.0.0/0", oif=index(device), scope="link")
     entry = f"{device}-tag"
     rules = _ECHOES.format(echoes=echoes(plan), mtu=link.MTU, mac=link.LINK_MAC, entry=entry)
     site.nft(path.far_end, rules + counters.rules(plan, device, entry))

@@ -5,9 +5,9 @@ import stat
 from collections.abc import Iterator
 from contextlib import suppress
 
+from testbed.agent.apps.sandbox import FOLDER
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
-from testbed.roles.app import FOLDER
 from testbed.roles.functions import FUNCTIONS
 
 _CHUNK_BYTES = 4 << 20

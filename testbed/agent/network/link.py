@@ -15,7 +15,7 @@ import json
 import secrets
 import socket
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Address
 from typing import Any
 
@@ -137,15 +137,24 @@ def add_links(
 
 def send_over(ip: Any, node: str, service: Service, chosen: Sequence[Path]) -> None:
     """Have a node's end send a copy over exactly these paths."""
-    tunnel = index(f"{service.device(node)}-vx")
-    others = [path for path in service.paths if path not in chosen]
+    wanted = {far_address(node, service, path): path in chosen for path in service.paths}
+    set_destinations(ip, service.device(node), wanted)
+
+
+def far_address(node: str, service: Service, path: Path) -> IPv4Address:
+    """Where a node's end of the link sends a path's copies."""
+    return path.dn_address if node == service.ue else path.ue_address
+
+
+def set_destinations(
+    ip: Any, device: str, wanted: Mapping[IPv4Address, bool], mac: str = _ALL_PATHS_MAC
+) -> None:
+    """Have an end send frames for `mac` to the addresses that are wanted, and not to the others."""
+    entry = {"ifindex": index(f"{device}-vx"), "flags": _NTF_SELF, "state": _NUD_PERMANENT}
     # Adding comes first, so that the link is never without a path. Both are no-ops where nothing
     # changes.
-    for command, paths in (("append", chosen), ("del", others)):
-        for path in paths:
-            far = str(path.ue_address if node == service.dn else path.dn_address)
-            entry = {"lladdr": _ALL_PATHS_MAC, "flags": _NTF_SELF, "state": _NUD_PERMANENT}
-            ip.fdb(command, ifindex=tunnel, dst=far, **entry)
+    for address in sorted(wanted, key=lambda address: not wanted[address]):
+        ip.fdb("append" if wanted[address] else "del", dst=str(address), lladdr=mac, **entry)
 
 
 def _add_devices(ip: Any, service: Service, node: str, splice: Splice | None = None) -> None:
@@ -210,8 +219,7 @@ def sent_over(site: Site, node: str, service: Service) -> list[Path]:
     """The paths that a node's end sends a copy over, as its kernel has it now."""
     with site.netlink(node) as ip:
         far = {entry.get("NDA_DST") for entry in ip.fdb("dump")}
-    at_ue = node == service.ue
-    return [p for p in service.paths if str(p.dn_address if at_ue else p.ue_address) in far]
+    return [p for p in service.paths if str(far_address(node, service, p)) in far]
 
 
 @operation

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from testbed.agent.network import relay
 from testbed.agent.network.buffers import widen
 from testbed.agent.network.wiring import index, open_tun
-from testbed.agent.ownership import LAB_VARIABLE, NODE_VARIABLE, detach
+from testbed.agent.ownership import detach, marks
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Plan
@@ -90,7 +90,7 @@ def join(site: Site, overlay: Overlay) -> None:
         with site.inside(switch), site.log(switch).open("a") as log:
             process = detach(
                 [sys.executable, "-P", "-m", relay.__name__, json.dumps(wiring)],
-                env={LAB_VARIABLE: site.token, NODE_VARIABLE: switch},
+                env=marks(site.token, switch),
                 cwd="/",
                 stdout=log,
                 stderr=log,

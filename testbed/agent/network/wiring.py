@@ -22,7 +22,6 @@ from testbed.plan.parts import UPF_TUN, Cable
 _TUNSETIFF, _TUN, _TAP, _WITHOUT_HEADER = 0x400454CA, 0x0001, 0x0002, 0x1000
 _TUN_QUEUE_PACKETS = 4096
 _NUD_PERMANENT = 0x80
-_SCOPE_LINK = 253
 
 # Replies keep their source, by which the UE tells the UPF that its session is on.
 _TRANSLATION = """
@@ -149,7 +148,7 @@ def _route(ip: Any, plan: Plan, node: Node, path: Path) -> None:
     else:
         _add_neighbour(ip, "n3", gnb["n3"])
         _add_neighbour(ip, "n6", dn["n6"])
-        ip.route("replace", dst=f"{path.session_address}/32", oif=index(UPF_TUN), scope=_SCOPE_LINK)
+        ip.route("replace", dst=f"{path.session_address}/32", oif=index(UPF_TUN), scope="link")
         ip.route("replace", dst=to_dn, gateway=str(dn["n6"]))
 
 

@@ -27,7 +27,7 @@ def use(site: Site, node: str, paths: Mapping[Service, Sequence[Path]]) -> None:
 
 def _settings(site: Site, node: str, service: Service, chosen: Sequence[Path]) -> dict[str, Any]:
     def far(path: Path) -> str:
-        return str(path.dn_address if node == service.ue else path.ue_address)
+        return str(link.far_address(node, service, path))
 
     def trip_ms(path: Path) -> tuple[float, float]:
         host = site.plan.host(path.host)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Protocol
 
 from testbed.agent.site import Site
-from testbed.plan import Node, Plan
+from testbed.plan import Node
 from testbed.plan.platform import Setup
 from testbed.roles.role import Program
 
@@ -13,9 +13,7 @@ SUPERVISOR = "supervise.sh"
 
 
 class Runtime(Protocol):
-    def files(
-        self, plan: Plan, nodes: Sequence[NodeToRun], setup: Setup, token: str
-    ) -> dict[str, bytes]:
+    def files(self, nodes: Sequence[NodeToRun], setup: Setup, token: str) -> dict[str, bytes]:
         """The runtime's own files in the lab's folder."""
 
     def create(self, site: Site, nodes: Sequence[NodeToRun]) -> dict[str, int]:

@@ -16,7 +16,6 @@ from testbed.agent.runtimes.engine import compose_command, engine, engine_addres
 from testbed.agent.site import Site
 from testbed.agent.teardown import kill_nodes
 from testbed.errors import TestbedError
-from testbed.plan import Node, Plan
 from testbed.plan.platform import Setup
 from testbed.roles import STACKS
 from testbed.templates import fill
@@ -32,23 +31,26 @@ def _project(token: str) -> str:
     return f"testbed-{token[:8]}"
 
 
-def _app(plan: Plan, node: Node, setup: Setup, token: str) -> dict[str, Any]:
-    marks = dict.fromkeys(ownership.PROXY_VARIABLES, "")
-    marks |= {ownership.LAB_VARIABLE: token, ownership.NODE_VARIABLE: node.name}
-    return compose_service(node, plan.app_of(node), setup.images.get("base", ""), marks) | {
-        "container_name": f"{_project(token)}-{node.name}",
-        "labels": {LAB_LABEL: token, NODE_LABEL: node.name},
-    }
+def _sandboxed(nodes: Sequence[NodeToRun], base: str, token: str) -> dict[str, dict[str, Any]]:
+    services = {}
+    for node, program in nodes:
+        if program and program.sandbox:
+            marks = dict.fromkeys(ownership.PROXY_VARIABLES, "") | ownership.marks(token, node.name)
+            service = compose_service(node, program.sandbox, program.command, base, marks)
+            services[node.name] = service | {
+                "container_name": f"{_project(token)}-{node.name}",
+                "labels": {LAB_LABEL: token, NODE_LABEL: node.name},
+            }
+    return services
 
 
 class ComposeRuntime:
-    def files(
-        self, plan: Plan, nodes: Sequence[NodeToRun], setup: Setup, token: str
-    ) -> dict[str, bytes]:
+    def files(self, nodes: Sequence[NodeToRun], setup: Setup, token: str) -> dict[str, bytes]:
+        sandboxed = _sandboxed(nodes, setup.images.get("base", ""), token)
         text = fill(
             "compose.yaml.j2",
-            nodes=[entry for entry in nodes if not entry[0].is_walled],
-            apps={n.name: _app(plan, n, setup, token) for n, _ in nodes if n.is_walled},
+            nodes=[entry for entry in nodes if entry[0].name not in sandboxed],
+            apps=sandboxed,
             roles=STACKS[setup.stack].roles,
             images=setup.images,
             project=_project(token),

@@ -15,33 +15,29 @@ from testbed.agent.apps.sandbox import start_sandbox
 from testbed.agent.runtimes.base import SUPERVISOR, NodeToRun
 from testbed.agent.site import Site
 from testbed.agent.teardown import kill_nodes
-from testbed.plan import Plan
 from testbed.plan.platform import Setup
 
 
 class NetnsRuntime:
-    def files(
-        self, plan: Plan, nodes: Sequence[NodeToRun], setup: Setup, token: str
-    ) -> dict[str, bytes]:
+    def files(self, nodes: Sequence[NodeToRun], setup: Setup, token: str) -> dict[str, bytes]:
         return {}
 
     def create(self, site: Site, nodes: Sequence[NodeToRun]) -> dict[str, int]:
         # Little of the caller's environment: a proxy setting would divert the core's HTTP/2.
         environment = {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) & os.environ.keys()}
         environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ.get('PATH', os.defpath)}"
-        environment[ownership.LAB_VARIABLE] = site.token
         pids = {}
         for node, program in nodes:
-            if node.is_walled:
-                marks = {ownership.LAB_VARIABLE: site.token, ownership.NODE_VARIABLE: node.name}
-                pids[node.name] = start_sandbox(site, node, site.plan.app_of(node), marks)
+            marks = ownership.marks(site.token, node.name)
+            if program and program.sandbox:
+                pids[node.name] = start_sandbox(site, node, program.sandbox, marks)
                 continue
             own = program.environment if program else {}
             with site.inside(node.shares) if node.shares else namespaces.inside_new():
                 supervisor = ownership.detach(
                     ["/bin/sh", SUPERVISOR, node.name, *(program.command if program else ())],
                     cwd=site.folder,
-                    env={**environment, **own, ownership.NODE_VARIABLE: node.name},
+                    env={**environment, **own, **marks},
                 )
             pids[node.name] = supervisor.pid
             if any(other.shares == node.name for other, _ in nodes):

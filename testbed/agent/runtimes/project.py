@@ -6,7 +6,7 @@ import sys
 
 from testbed.agent import log_cap
 from testbed.agent.apps import nodes as apps
-from testbed.agent.functions import nodes as functions
+from testbed.agent.apps.sandbox import FOLDER
 from testbed.agent.nodes import CREATED, await_ready
 from testbed.agent.ownership import detach
 from testbed.agent.protocol import operation
@@ -17,11 +17,10 @@ from testbed.agent.site import PLAN_FILE, Site
 from testbed.agent.teardown import note_namespaces
 from testbed.assets import asset_folder
 from testbed.errors import TestbedError
-from testbed.plan import Plan
+from testbed.plan import Node, Plan
 from testbed.plan.platform import RuntimeName, Setup
 from testbed.roles import STACKS
-from testbed.roles.app import FOLDER as APPS
-from testbed.roles.role import Readiness
+from testbed.roles.role import Readiness, Sandbox
 
 RUNTIMES: dict[RuntimeName, Runtime] = {"compose": ComposeRuntime(), "netns": NetnsRuntime()}
 _CREATE_TIMEOUT_S = 60
@@ -32,13 +31,15 @@ def _nodes(plan: Plan, setup: Setup, machine: str) -> list[NodeToRun]:
     return [(n, stack.program(plan, setup, n)) for n in plan.nodes if n.machine == machine]
 
 
-def _by_runtime(
-    plan: Plan, setup: Setup, nodes: list[NodeToRun]
-) -> dict[RuntimeName, list[NodeToRun]]:
+def _sandboxed(nodes: list[NodeToRun]) -> list[tuple[Node, Sandbox, tuple[str, ...]]]:
+    return [(node, each.sandbox, each.command) for node, each in nodes if each and each.sandbox]
+
+
+def _by_runtime(setup: Setup, nodes: list[NodeToRun]) -> dict[RuntimeName, list[NodeToRun]]:
     """An app's image needs a container, also in a lab of namespaces."""
     shares: dict[RuntimeName, list[NodeToRun]] = {}
     for node, program in nodes:
-        has_image = node.is_app and plan.app_of(node).image
+        has_image = program and program.sandbox and program.sandbox.image
         shares.setdefault("compose" if has_image else setup.runtime, []).append((node, program))
     return shares
 
@@ -50,17 +51,14 @@ def _used(site: Site, runtime: RuntimeName) -> Runtime:
 
 def project_files(plan: Plan, setup: Setup, machine: str, token: str) -> dict[str, bytes]:
     """Every file of a machine's folder, by its path there."""
-    shares = _by_runtime(plan, setup, _nodes(plan, setup, machine))
-    return {
-        SUPERVISOR: (asset_folder("compose") / SUPERVISOR).read_bytes(),
-        **STACKS[setup.stack].files(plan, setup),
-        **{
-            path: content
-            for runtime, nodes in shares.items()
-            for path, content in RUNTIMES[runtime].files(plan, nodes, setup, token).items()
-        },
-        PLAN_FILE: plan.model_dump_json(indent=1).encode(),
-    }
+    nodes = _nodes(plan, setup, machine)
+    files = {SUPERVISOR: (asset_folder("compose") / SUPERVISOR).read_bytes()}
+    files |= STACKS[setup.stack].files(plan, setup)
+    for each in _sandboxed(nodes):
+        files |= apps.sandbox_files(*each)
+    for runtime, share in _by_runtime(setup, nodes).items():
+        files |= RUNTIMES[runtime].files(share, setup, token)
+    return files | {PLAN_FILE: plan.model_dump_json(indent=1).encode()}
 
 
 @operation
@@ -71,24 +69,20 @@ def create_nodes(site: Site, plan: Plan, setup: Setup, names: list[str]) -> None
     """
     nodes = [entry for entry in _nodes(plan, setup, site.machine) if entry[0].name in names]
     own = {f"config/{node.name}" for node, _ in nodes}
-    new_apps = [node for node, _ in nodes if node.is_walled]
-    for node in new_apps:  # of a repair that was given up
-        shutil.rmtree(site.folder / APPS / node.name, ignore_errors=True)
     for path, content in project_files(plan, setup, site.machine, site.token).items():
-        if path.startswith(f"{APPS}/") and all(n.name != path.split("/")[1] for n in new_apps):
-            continue
-        # A running node keeps the config it started with, or that its user has edited since.
-        if path.rpartition(".")[0] in own or not path.startswith("config/"):
+        # A running node keeps the files it started with, or that its user has edited since.
+        if path.rpartition(".")[0] in own or not path.startswith(("config/", f"{FOLDER}/")):
             site.write(path, content)
     for folder in ("logs", "control", "database"):
         (site.folder / folder).mkdir(exist_ok=True)
+    for node, _ in nodes:
+        os.mkfifo(site.control(node.name), 0o600)
+    for each in _sandboxed(nodes):
+        apps.prepare(site, *each)
     apps.publish_names(site)
     if not nodes:
         return
-    for node, _ in nodes:
-        os.mkfifo(site.control(node.name), 0o600)
-    apps.prepare(site, new_apps)
-    for runtime, share in _by_runtime(plan, setup, nodes).items():
+    for runtime, share in _by_runtime(setup, nodes).items():
         site.record_supervisors(RUNTIMES[runtime].create(site, share))
     created = {node.name: Readiness(pattern=CREATED) for node, _ in nodes}
     await_ready(site, created, _CREATE_TIMEOUT_S)
@@ -98,8 +92,8 @@ def create_nodes(site: Site, plan: Plan, setup: Setup, names: list[str]) -> None
             "run on this machine's own kernel, not in a virtual machine or on another host."
         )
     note_namespaces(site, [node.name for node, _ in nodes if not node.shares])
-    for node in new_apps:
-        (apps if node.is_app else functions).start_gate(site, node)
+    for node, sandbox, _ in _sandboxed(nodes):
+        apps.start_gate(site, node, sandbox)
     if (switch := plan.switch(site.machine).name) in names:
         with site.inside(switch):
             detach([sys.executable, "-I", "-S", log_cap.__file__, site.folder / "logs"], cwd="/")

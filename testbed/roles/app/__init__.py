@@ -1,39 +1,35 @@
 """The user's program, on one replica's host. It is the same on every stack."""
 
 import re
-import shlex
 from pathlib import Path
 
-from testbed.assets import asset_folder
 from testbed.plan import Node, Plan
 from testbed.plan.platform import Setup
-from testbed.roles.role import Program, Readiness, Role
+from testbed.roles.role import Gate, Program, Readiness, Role, Sandbox
 
-LISTENING = "testbed: the app listens"
-"""What the agent adds to the log once the program has opened its port."""
-FOLDER = "apps"
+_LISTENING = "testbed: the app listens"
 _ECHO = "echo.py"
 
 
 class AppRole(Role):
-    # It binds the service's address, which exists once the first programs have been started.
+    # The app binds the service's address, which exists once the first programs have been started.
     name, group, after, memory_mb = "app", "mec", ("gnb",), 30
 
     def program(self, plan: Plan, setup: Setup, node: Node) -> Program:
-        app = plan.app_of(node)
-        words = ("python3", "-I", "-S", _ECHO, "{port}", app.protocol)
-        command = filled(words if app.is_echo else app.command, plan, node)
-        return Program(command, Readiness(pattern=LISTENING))
-
-    def files(self, plan: Plan, setup: Setup) -> dict[str, bytes]:
-        files: dict[str, bytes] = {}
-        for node in plan.with_role(self.name):
-            app = plan.app_of(node)
-            own = {file.path: file.content for file in app.carried}
-            if app.is_echo:
-                own[_ECHO] = Path(__file__).with_name(_ECHO).read_bytes()
-            files |= sandbox_files(node, self.program(plan, setup, node).command, own)
-        return files
+        service = plan.served_by(node.name)
+        app = plan.app_for(service)
+        words, files = app.command, {file.path: file.content for file in app.carried}
+        if app.is_echo:
+            words = ("python3", "-I", "-S", _ECHO, "{port}", app.protocol)
+            files[_ECHO] = Path(__file__).with_name(_ECHO).read_bytes()
+        where = f"on {app.protocol} {service.address}:{app.port}"
+        gate = Gate(
+            opened=f"{_LISTENING} {where}",
+            waiting=f"testbed: waiting for the app to listen {where}",
+            listener=(app.protocol, str(service.address), app.port),
+        )
+        sandbox = Sandbox(files, gate, app.image, as_root=app.user == "root")
+        return Program(filled(words, plan, node), Readiness(pattern=_LISTENING), sandbox=sandbox)
 
 
 def filled(words: tuple[str, ...], plan: Plan, node: Node, **more: str) -> tuple[str, ...]:
@@ -49,16 +45,3 @@ def filled(words: tuple[str, ...], plan: Plan, node: Node, **more: str) -> tuple
     return tuple(
         re.sub(r"\{(\w+)\}", lambda found: values.get(found[1], found[0]), word) for word in words
     )
-
-
-def sandbox_files(node: Node, command: tuple[str, ...], own: dict[str, bytes]) -> dict[str, bytes]:
-    """By their paths in the lab's folder. `own` are those in the program's working directory."""
-    files = {f"files/{path}": content for path, content in own.items()}
-    files["supervise.sh"] = (asset_folder("compose") / "supervise-app.sh").read_bytes()
-    files["command"] = command_file(command)
-    return {f"{FOLDER}/{node.name}/{path}": content for path, content in files.items()}
-
-
-def command_file(words: tuple[str, ...]) -> bytes:
-    """In a file, since Compose would fill in each $NAME of a command."""
-    return f"set -- {shlex.join(words)}\n".encode()

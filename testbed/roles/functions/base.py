@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 from testbed.plan import Node, Plan
 from testbed.plan.platform import Setup
-from testbed.roles.app import sandbox_files
-from testbed.roles.role import Program, Readiness, Role
+from testbed.roles.role import Gate, Program, Readiness, Role, Sandbox
 
 UE_SIDE, APP_SIDE = "ue-side", "app-side"
 """The two devices of a function's node."""
-READY = "testbed: the function is ready"
-"""What its gate adds to its log."""
+_READY = "testbed: the function is ready"
+_WAITING = "testbed: waiting for the function to open a packet socket"
 
 
 class Package(NamedTuple):
@@ -28,13 +27,13 @@ class Records(NamedTuple):
 
 
 class FunctionRole(Role):
-    # Its devices exist once the first programs have been started.
+    # A function's devices exist once the first programs have been started.
     group, after = "mec", ("gnb",)
     routes = False
     """Whether the node's kernel carries the packets, for as long as the program runs."""
     reads_frames = True
     """Whether the program opens packet sockets."""
-    ready = READY
+    ready = _READY
     """With a line of its own, the program needs no gate."""
     package: Package | None = None
     records: Records | None = None
@@ -58,12 +57,8 @@ class FunctionRole(Role):
         return set()
 
     def program(self, plan: Plan, setup: Setup, node: Node) -> Program:
-        return Program(self.command(plan, node), Readiness(pattern=self.ready))
-
-    def files(self, plan: Plan, setup: Setup) -> dict[str, bytes]:
-        files: dict[str, bytes] = {}
-        for node in plan.with_role(self.name):
-            own = {file.path: file.content for file in plan.function_of(node).carried}
-            own |= {name: text.encode() for name, text in self.config(plan, node).items()}
-            files |= sandbox_files(node, self.command(plan, node), own)
-        return files
+        files = {file.path: file.content for file in plan.function_of(node).carried}
+        files |= {name: text.encode() for name, text in self.config(plan, node).items()}
+        gate = Gate(_READY, _WAITING, routes=self.routes) if self.ready == _READY else None
+        sandbox = Sandbox(files, gate, reads_frames=self.reads_frames)
+        return Program(self.command(plan, node), Readiness(pattern=self.ready), sandbox=sandbox)
