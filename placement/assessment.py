@@ -36,7 +36,7 @@ def assess(
             f"the placement from {algorithm} does not fit the problem:{listed(unknown)}"
         )
     instance = Instance(problem)
-    index = {host.name: h for h, host in enumerate(problem.hosts)}
+    index = problem.host_positions
     served = {r: each for r, each in enumerate(problem.requests) if each.name in placed}
     assignment = {r: tuple(index[h] for h in placed[each.name]) for r, each in served.items()}
     to_cloud, rejected = turn_away(instance, assignment, {})

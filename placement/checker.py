@@ -41,7 +41,7 @@ def breaches(
     stated = cells or {}
     hosts = {host.name: host for host in problem.hosts}
     requests = {request.name: request for request in problem.requests}
-    zones = {zone.name: zone.failure for zone in problem.zones}
+    zones = problem.zone_failures
     faults = [f"unknown request {name!r}" for name in (*placements, *cloud) if name not in requests]
     faults += [
         f"request {name!r} is on unknown host {host!r}"

@@ -48,7 +48,7 @@ def place_again(
 
 def _survivors(instance: Instance, previous: Previous) -> Assignment:
     """For each request that was running, the replicas that may stay and that it still needs."""
-    index = {host.name: h for h, host in enumerate(instance.hosts)}
+    index = instance.problem.host_positions
     wanted: Assignment = {}
     for r, request in enumerate(instance.requests):
         if request.name in previous:

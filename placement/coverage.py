@@ -10,7 +10,7 @@ from itertools import combinations, islice, product
 
 from placement.model import TIE, Cell, Problem, exact
 from placement.parts import all_down
-from placement.reliability import in_turn, path_failure, paths_needed, zone_failures
+from placement.reliability import in_turn, path_failure, paths_needed
 
 Paths = list[tuple[int, Cell]]
 """Each path's host, by its position in the problem, and its cell."""
@@ -24,7 +24,7 @@ class FailureModel:
     """The parts of a problem that can fail, numbered: hosts, then zones, then cells."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.zones = problem, zone_failures(problem)
+        self.problem, self.zones = problem, problem.zone_failures
         chances = [each.failure for each in problem.hosts]
         chances += [*self.zones.values(), *(cell.failure for cell in problem.cells)]
         self.failures = dict(enumerate(chances))
@@ -173,7 +173,7 @@ def cover(problem: Problem, running: Mapping[str, Mapping[str, str]]) -> dict[in
     """The coverage of each request, if there are cells. `running` maps its hosts to their cells."""
     if not problem.cells:
         return {}
-    model, index = FailureModel(problem), {host.name: h for h, host in enumerate(problem.hosts)}
+    model, index = FailureModel(problem), problem.host_positions
     shared: dict[object, Coverage] = {}
     found = {}
     for r, request in enumerate(problem.requests):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from placement.instance import Instance
 from placement.model import RESOURCES, Host, PlacementError, Problem, Request, amounts, exact
-from placement.reliability import failure_through, zone_failures
+from placement.reliability import failure_through
 
 
 class Draft:
@@ -15,9 +15,8 @@ class Draft:
         self.placements: dict[str, tuple[str, ...]] = {}
         self._instance = Instance(problem)
         self._room = self._instance.room({})
-        self._hosts = {host.name: h for h, host in enumerate(problem.hosts)}
+        self._hosts = problem.host_positions
         self._requests = {request.name: r for r, request in enumerate(problem.requests)}
-        self._zones = zone_failures(problem)
 
     def fits(self, request: Request | str, host: Host | str) -> bool:
         """Whether the host is near enough, and has room left for a replica."""
@@ -28,7 +27,9 @@ class Draft:
         """Whether these hosts, taking the request's cells in turn, give it its availability."""
         asked = self.problem.requests[_index(self._requests, request, "request")]
         chosen = [self.problem.hosts[h] for h in self._indices(hosts)]
-        down = failure_through(chosen, self.problem.cells_named(asked.cells), self._zones)
+        down = failure_through(
+            chosen, self.problem.cells_named(asked.cells), self._instance.zone_failures
+        )
         return bool(chosen) and down <= 1 - exact(asked.availability)
 
     def room(self, host: Host | str) -> dict[str, float]:
@@ -53,9 +54,8 @@ class Draft:
 
     def remove(self, request: Request | str) -> None:
         r = _index(self._requests, request, "request")
-        for h in self._indices(self.placements.pop(self.problem.requests[r].name, ())):
-            for k, need in enumerate(self._instance.demand[r]):
-                self._room[h][k] += need
+        held = self._indices(self.placements.pop(self.problem.requests[r].name, ()))
+        self._instance.occupy(self._room, r, held, -1)
 
     def _indices(self, hosts: Iterable[Host | str]) -> list[int]:
         several = [hosts] if isinstance(hosts, Host | str) else hosts

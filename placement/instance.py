@@ -34,7 +34,7 @@ class Instance:
         self.hosts, self.requests = problem.hosts, problem.requests
         self._delays_differ = any(host.delays_ms for host in self.hosts)
         self._delays: dict[Sequence[str], list[float]] = {}
-        self.zone_failures = {zone.name: zone.failure for zone in problem.zones}
+        self.zone_failures = problem.zone_failures
         self.shared_failure = [
             0.0 if host.zone is None else self.zone_failures[host.zone] for host in self.hosts
         ]
@@ -121,10 +121,13 @@ class Instance:
             self.occupy(room, request, hosts)
         return room
 
-    def occupy(self, room: list[list[int]], request: int, hosts: Iterable[int]) -> None:
+    def occupy(
+        self, room: list[list[int]], request: int, hosts: Iterable[int], replicas: int = 1
+    ) -> None:
+        """With -1 replicas, give the room back."""
         for host in hosts:
             for k, need in enumerate(self.demand[request]):
-                room[host][k] -= need
+                room[host][k] -= replicas * need
 
     def reward(self, served: Iterable[int]) -> float:
         return float(sum(exact(self.requests[request].reward) for request in served))

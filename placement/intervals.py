@@ -1,7 +1,23 @@
-"""Student's t, for the 95% intervals of means."""
+"""Means of runs, with 95% intervals by Student's t."""
 
 import math
+from collections.abc import Collection
 from functools import cache
+
+import pandas as pd
+
+
+def means_by(runs: pd.DataFrame, keys: list[str], with_interval: Collection[str]) -> pd.DataFrame:
+    """Each `_ci95` column is the half-width of Student's interval; empty for a single run."""
+    groups = runs.groupby(keys, sort=False)
+    means, errors, counts = groups.mean(), groups.sem(), groups.size()
+    summary = pd.DataFrame(index=means.index)
+    for column in means:
+        summary[column] = means[column]
+        if column in with_interval:
+            summary[f"{column}_ci95"] = errors[column] * counts.map(factor_95)
+    summary["runs"] = counts
+    return summary.reset_index()
 
 
 @cache

@@ -133,6 +133,14 @@ class Problem:
                         f"request {request.name!r} lists cell {name!r} twice; list it once"
                     )
 
+    @property
+    def zone_failures(self) -> dict[str, float]:
+        return {zone.name: zone.failure for zone in self.zones}
+
+    @property
+    def host_positions(self) -> dict[str, int]:
+        return {host.name: h for h, host in enumerate(self.hosts)}
+
     def delay_ms(self, request: Request, host: Host) -> float:
         """From the farthest of the request's cells, since a repair may use any of them."""
         if not (host.delays_ms and self.cells):

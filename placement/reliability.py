@@ -47,12 +47,8 @@ def cloud_availability(problem: Problem, cell_names: Sequence[str] = ()) -> Frac
     """The cloud is reached by one path, through the first of the cells."""
     up = exact(problem.cloud.availability if problem.cloud else 0)
     for cell in problem.cells_named(cell_names)[:1]:
-        up *= 1 - path_failure([(None, cell)], zone_failures(problem))
+        up *= 1 - path_failure([(None, cell)], problem.zone_failures)
     return up
-
-
-def zone_failures(problem: Problem) -> dict[str, float]:
-    return {zone.name: zone.failure for zone in problem.zones}
 
 
 def availability(
@@ -66,7 +62,7 @@ def availability(
     if unknown := set(names) - set(known):
         raise PlacementError(f"the problem has no host named {min(unknown)!r}")
     hosts = [known[name] for name in names]
-    return float(1 - failure_through(hosts, problem.cells_named(cells), zone_failures(problem)))
+    return float(1 - failure_through(hosts, problem.cells_named(cells), problem.zone_failures))
 
 
 def in_turn(cells: Sequence[Cell], taken: Iterable[Cell] = ()) -> Iterator[Cell]:
@@ -87,7 +83,7 @@ def paths_needed(
     taken: Sequence[Cell] = (),
 ) -> int | None:
     """Equation (2) through cells. None if the problem has too few hosts, or none would suffice."""
-    zones, allowed = zone_failures(problem), 1 - exact(availability)
+    zones, allowed = problem.zone_failures, 1 - exact(availability)
     if path_failure(((None, cell) for cell in cells), zones) > allowed:
         return None
     failures: dict[object, float | Fraction] = dict([*zones.items(), (None, 0)])

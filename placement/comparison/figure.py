@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from placement.paper.figures import styles
+from placement.paper.figures import captioned, styles
 
 _PANELS = {
     "bound_percent": "Reward (% of the bound)",
@@ -38,11 +38,5 @@ def draw(summary: pd.DataFrame) -> Figure:
         axes.grid(axis="y", alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[-1].set_yscale("log")
-    figure.suptitle(
-        f"Mean of {summary['runs'].max()} runs with 95% intervals. "
-        "Hollow: not every answer was feasible",
-        fontsize=10,
-    )
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
-    return figure
+    note = f"Mean of {summary['runs'].max()} runs with 95% intervals"
+    return captioned(figure, f"{note}. Hollow: not every answer was feasible")

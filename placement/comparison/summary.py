@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from placement.comparison.runs import ComparisonResult
-from placement.intervals import factor_95
+from placement.intervals import means_by
 
 _KEYS = ["workload", "algorithm"]
 _WITH_INTERVAL = ("reward", "bound_percent", "lead_percent", "served_percent", "violations")
@@ -38,13 +38,5 @@ def tabulate(
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each `_ci95` column is the half-width of Student's interval; empty for a single run."""
-    groups = runs.drop(columns=["seed", "first_violation"]).groupby(_KEYS, sort=False)
-    means, errors, counts = groups.mean(), groups.sem(), groups.size()
-    summary = pd.DataFrame(index=means.index)
-    for column in means:
-        summary[column] = means[column]
-        if column in (*_WITH_INTERVAL, "seconds"):
-            summary[f"{column}_ci95"] = errors[column] * counts.map(factor_95)
-    summary["runs"] = counts
-    return summary.reset_index()
+    measures = runs.drop(columns=["seed", "first_violation"])
+    return means_by(measures, _KEYS, (*_WITH_INTERVAL, "seconds"))

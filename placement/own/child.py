@@ -20,8 +20,7 @@ from types import ModuleType
 from typing import Any
 
 from placement import Draft, Host, Placement, Problem, Request
-from placement.own.invocation import Invocation
-from placement.own.source import Source
+from placement.own.source import Invocation, Source
 
 _SHAPE = "Return a dict from each served request's name to a list of host names."
 _GRACE_S = 1  # for one that watches the clock itself, to return what it has
@@ -85,7 +84,7 @@ def _plain(answer: object, problem: Problem) -> dict[str, list[str]]:
         if not all(isinstance(host, str) for host in hosts):
             raise _MisuseError(f"returned {reprlib.repr(given)} for request {name!r}. {_SHAPE}")
         if isinstance(given, Set):  # the order decides the cells, so it must be repeatable
-            order = {host.name: index for index, host in enumerate(problem.hosts)}
+            order = problem.host_positions
             hosts.sort(key=lambda host: order.get(host, -1))
         if hosts:
             plain[name] = hosts

@@ -15,8 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from placement.model import PlacementError, Problem
-from placement.own.invocation import Invocation
-from placement.own.source import Source
+from placement.own.source import Invocation, Source
 from placement.own.tracebacks import dumped_frames, own_lines
 
 DEFAULT_LIMIT_S = 60.0

@@ -1,4 +1,4 @@
-"""Where a user's algorithm is. Nothing here runs any of it."""
+"""Where a user's algorithm is, and what it is asked. Nothing here runs the algorithm."""
 
 import difflib
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib.util import decode_source, find_spec
 from pathlib import Path
 
-from placement.model import PlacementError
+from placement.model import PlacementError, Problem
 from placement.placers import ALGORITHMS
 
 ENTRY_POINTS = "upf_testbed.placers"
@@ -29,6 +29,19 @@ class Source:
         spec = find_spec(str(self.module).partition(".")[0])
         places = spec and [*(spec.submodule_search_locations or ()), spec.origin]
         return Path(places[0]) if places and places[0] else None
+
+
+@dataclass(frozen=True)
+class Invocation:
+    source: Source
+    problem: Problem
+    seed: int
+    limit_s: float
+
+    @property
+    def loading_s(self) -> float:
+        """Imports have a limit of their own, so that a short one is all the function's."""
+        return max(self.limit_s, 10)
 
 
 def names_a_file(algorithm: str) -> bool:

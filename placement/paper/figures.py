@@ -73,7 +73,12 @@ def draw(summary: pd.DataFrame, name: str) -> Figure:
                 if key != swept
             )
         _curves(figure.subplots(), rows, "reward", x_label, "Total reward").set_ylim(bottom=0)
-    figure.suptitle(f"Fig. {name}. {title}\n{note}", fontsize=10)
+    return captioned(figure, f"Fig. {name}. {title}\n{note}")
+
+
+def captioned(figure: Figure, title: str) -> Figure:
+    """With the title above, and the first panel's legend below."""
+    figure.suptitle(title, fontsize=10)
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from placement.intervals import factor_95
+from placement.intervals import means_by
 from placement.paper.simulation import CURVES, USE_COLUMNS, Measurement
 
 _WITH_INTERVAL = ("reward", "served_percent", *USE_COLUMNS, "seconds")
@@ -25,13 +25,4 @@ def tabulate(measurements: Iterable[Measurement], figures: Iterable[str]) -> pd.
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each `_ci95` column is the half-width of Student's interval; empty for a single run."""
-    groups = runs.drop(columns="seed").groupby(_KEYS, sort=False)
-    means, errors, counts = groups.mean(), groups.sem(), groups.size()
-    summary = pd.DataFrame(index=means.index)
-    for column in means:
-        summary[column] = means[column]
-        if column in _WITH_INTERVAL:
-            summary[f"{column}_ci95"] = errors[column] * counts.map(factor_95)
-    summary["runs"] = counts
-    return summary.reset_index()
+    return means_by(runs.drop(columns="seed"), _KEYS, _WITH_INTERVAL)

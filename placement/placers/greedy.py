@@ -14,9 +14,7 @@ def drop_greedily(instance: Instance, rounded: Rounded) -> Rounded:
         while min(left) < 0:
             here = (r for r, hosts in x.items() if host in hosts)
             cheapest = min(here, key=lambda r: instance.requests[r].reward)
-            for freed in x.pop(cheapest):
-                for k, need in enumerate(instance.demand[cheapest]):
-                    room[freed][k] += need
+            instance.occupy(room, cheapest, x.pop(cheapest), -1)
     return Rounded(x, rounded.served & set(x))
 
 

@@ -7,6 +7,8 @@ would get half of a core. So the group is made at the top, where it ranks below 
 from contextlib import suppress
 from pathlib import Path
 
+from testbed.agent.ownership import prefix
+
 CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
@@ -15,7 +17,7 @@ class IdleGroup:
 
     def __init__(self, token: str, mount: Path = CONTROL_GROUPS) -> None:
         self._top = mount if is_version_2(mount) else mount / "cpu"
-        self.folder = self._top / f"testbed-{token[:8]}.idle"
+        self.folder = self._top / f"{prefix(token)}.idle"
 
     def is_needed(self) -> bool:
         """Whether this machine shares its cores out by group at all."""

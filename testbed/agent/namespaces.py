@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 _CLONE_NEWNET, _CLONE_NEWNS = 0x40000000, 0x20000
 _MS_BIND, _MS_REC, _MS_SLAVE = 0x1000, 0x4000, 0x80000
@@ -42,6 +43,16 @@ def inside(descriptor: int) -> AbstractContextManager[None]:
 def inside_new() -> AbstractContextManager[None]:
     """A new, empty namespace, which lives as long as a socket or process is in it."""
     return _away(lambda: _check(_libc.unshare(_CLONE_NEWNET)))
+
+
+@contextmanager
+def scratch() -> Iterator[Any]:
+    """Work in a new namespace whose loopback device is up, with a pyroute2 handle on it."""
+    from pyroute2 import IPRoute
+
+    with inside_new(), IPRoute(groups=0) as ip:
+        ip.link("set", index=socket.if_nametoindex("lo"), state="up")
+        yield ip
 
 
 def identity(descriptor: int) -> str | None:

@@ -10,6 +10,8 @@ import os
 import select
 import signal
 import subprocess
+import sys
+import threading
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,11 @@ _EXIT_TIMEOUT_MS = 30_000
 def marks(token: str, node: str) -> dict[str, str]:
     """The variables by which a process is known as one of a lab's node."""
     return {LAB_VARIABLE: token, NODE_VARIABLE: node}
+
+
+def prefix(token: str) -> str:
+    """How the names of a lab's containers and control group begin."""
+    return f"testbed-{token[:8]}"
 
 
 def belongs(pid: int, token: str, nodes: Collection[str] | None = None) -> bool:
@@ -107,3 +114,11 @@ def detach(command: Sequence[str | Path], **options: Any) -> "subprocess.Popen[A
     """Start a process in a session of its own, with /dev/null for the streams not in `options`."""
     streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     return subprocess.Popen(command, start_new_session=True, **(streams | options))
+
+
+def detach_module(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[Any]":
+    """Run one of our modules. Unless given another `env`, it inherits the lab's token from this
+    agent, so `testbed down` ends it."""
+    process = detach([sys.executable, "-P", "-m", module, *arguments], cwd="/", **options)
+    threading.Thread(target=process.wait, daemon=True).start()
+    return process

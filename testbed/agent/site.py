@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -23,6 +24,16 @@ _SUPERVISORS_FILE = "supervisors.json"
 def find_tool(name: str) -> str | None:
     """A program's path. Looks in the sbin folders too, which a user's PATH often lacks."""
     return shutil.which(name, path=f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin")
+
+
+def python_folders() -> list[str]:
+    """Those that this Python needs. The links to uv's Pythons may lead through ~/.local/bin."""
+    link = Path(sys.executable)
+    folders = [sys.prefix, sys.base_prefix, str(link.parent)]
+    while link.is_symlink():
+        link = link.parent.resolve() / link.readlink()
+        folders.append(str(link.parent))
+    return folders
 
 
 class Site:

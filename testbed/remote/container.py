@@ -10,12 +10,13 @@ import os
 import subprocess
 import sys
 import tarfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from testbed.agent.idle_group import CONTROL_GROUPS
-from testbed.agent.ownership import PROXY_VARIABLES
+from testbed.agent.ownership import PROXY_VARIABLES, prefix
 from testbed.agent.runtimes.engine import docker_command, engine, engine_address, remove_container
+from testbed.agent.site import python_folders
 from testbed.errors import TestbedError
 
 _REPOSITORY, _TAG = "upf-testbed/agent", "empty"
@@ -72,7 +73,7 @@ def remove_resident(token: str) -> None:
 
 
 def _name(token: str) -> str:
-    return f"testbed-{token[:8]}.agent"  # no node's name has a dot
+    return f"{prefix(token)}.agent"  # no node's name has a dot
 
 
 def _provide_image() -> None:
@@ -113,8 +114,7 @@ def _mount(path: Path, *flags: str) -> str:
 def _readable() -> list[Path]:
     """The outermost of the folders that hold programs, libraries and Python's modules."""
     searched = f"{os.environ.get('PATH', '')}:{os.environ.get('LD_LIBRARY_PATH', '')}".split(":")
-    python = [sys.prefix, sys.base_prefix, *sys.path[1:], str(Path(__file__).parents[2])]
-    python += [str(link.parent) for link in _links_from(Path(sys.executable))]
+    python = [*python_folders(), *sys.path[1:], str(Path(__file__).parents[2])]
     plugins = os.path.expanduser("~/.docker/cli-plugins")  # noqa: PTH111 - a home may be unknown
     named = [*_SYSTEM, *(f"/etc/{name}" for name in _SETTINGS), *searched, *python, plugins]
     paths = {
@@ -125,12 +125,3 @@ def _readable() -> list[Path]:
         if str(spelling) not in _NEVER_MOUNTED
     }
     return sorted(path for path in paths if paths.isdisjoint(path.parents))
-
-
-def _links_from(path: Path) -> Iterator[Path]:
-    """Each link on the way to a program. Those to uv's Pythons may lead through ~/.local/bin."""
-    while path.is_symlink():
-        yield path
-        target = path.readlink()
-        path = target if target.is_absolute() else path.parent.resolve() / target
-    yield path

@@ -4,14 +4,13 @@ import json
 import os
 import shlex
 import shutil
-import sys
 from collections.abc import Sequence
 
 from testbed.agent.apps import gate
 from testbed.agent.apps.sandbox import FOLDER, NOBODY
 from testbed.agent.faults.effects import rule_requests
 from testbed.agent.faults.netlink import BLACKHOLE
-from testbed.agent.ownership import detach, marks
+from testbed.agent.ownership import detach_module, marks
 from testbed.agent.runtimes.engine import compose_command, engine
 from testbed.agent.site import Site
 from testbed.assets import asset_folder
@@ -92,9 +91,5 @@ def start_gate(site: Site, node: Node, sandbox: Sandbox) -> None:
         supervisor, str(site.log(node.name)), reader, (shut, opened), *sandbox.gate
     )
     with site.inside(node.name), site.log(node.name).open("a") as log:
-        detach(
-            [sys.executable, "-P", "-m", gate.__name__, json.dumps(settings)],
-            env=os.environ | marks(site.token, node.name),
-            cwd="/",
-            stderr=log,
-        )
+        environment = os.environ | marks(site.token, node.name)
+        detach_module(gate.__name__, json.dumps(settings), env=environment, stderr=log)

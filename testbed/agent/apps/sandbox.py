@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from testbed.agent import namespaces
 from testbed.agent.apps import sandbox_init
 from testbed.agent.ownership import detach
-from testbed.agent.site import Site
+from testbed.agent.site import Site, python_folders
 from testbed.errors import TestbedError
 from testbed.plan import Node
 from testbed.roles.role import Sandbox
@@ -62,13 +62,9 @@ def _search_path() -> list[str]:
 def _programs() -> list[Mount]:
     """The outermost of the folders that hold this machine's programs and libraries."""
     libraries = os.environ.get("LD_LIBRARY_PATH", "").split(":")
-    link, python = Path(sys.executable), [sys.prefix, sys.base_prefix]
-    while link.is_symlink():  # those to uv's Pythons lead through other folders
-        link = link.parent / link.readlink()
-        python.append(str(link.parent))
     folders = {
         Path(os.path.normpath(name))
-        for name in (*_SYSTEM, *_search_path(), *libraries, *python)
+        for name in (*_SYSTEM, *_search_path(), *libraries, *python_folders())
         if name.startswith("/") and os.path.isdir(name)  # noqa: PTH112 - False where forbidden
     } - set(map(Path, _NEVER_SHOWN))
     return [Mount(str(f), str(f)) for f in sorted(folders) if folders.isdisjoint(f.parents)]

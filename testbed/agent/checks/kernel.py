@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from testbed.agent.checks.findings import Finding
-from testbed.agent.namespaces import inside_new
+from testbed.agent.namespaces import scratch
 from testbed.agent.network.delay_line import has_netem
 from testbed.agent.network.link import VXLAN_PORT, link_rules
 from testbed.agent.network.wiring import open_tun, set_sysctl
@@ -135,12 +135,11 @@ def _cause(error: Exception) -> str:
 
 @operation
 def try_kernel(site: Site, only_needed: bool = False) -> list[Finding]:
-    from pyroute2 import IPRoute, NetlinkError
+    from pyroute2 import NetlinkError
 
     features = [each for each in FEATURES if not (only_needed and each.without)]
     try:
-        with inside_new(), IPRoute(groups=0) as ip:
-            ip.link("set", index=socket.if_nametoindex("lo"), state="up")
+        with scratch() as ip:
             set_sysctl("ipv4/ip_forward", 0)
             findings = [attempt(feature, ip) for feature in features]
     except (OSError, NetlinkError) as error:

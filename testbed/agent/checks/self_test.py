@@ -3,7 +3,6 @@
 import json
 import os
 import select
-import socket
 import subprocess
 import tempfile
 import time
@@ -11,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from testbed.agent.checks.findings import Finding
-from testbed.agent.namespaces import inside_new
+from testbed.agent.namespaces import scratch
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site, find_tool
 from testbed.plan.platform import StackName
@@ -22,14 +21,10 @@ _TIMEOUT_S = 15
 
 @operation
 def try_stack(site: Site, stack: StackName) -> Finding:
-    from pyroute2 import IPRoute
-
     test = STACKS[stack].self_test
     assert test
-    with ExitStack() as running, inside_new():
+    with ExitStack() as running, scratch():
         folder = Path(running.enter_context(tempfile.TemporaryDirectory()))
-        with IPRoute(groups=0) as ip:
-            ip.link("set", index=socket.if_nametoindex("lo"), state="up")
         for program, (settings, sign) in test.steps.items():
             (config := folder / f"{program}.yaml").write_text(json.dumps(settings))
             process = subprocess.Popen(

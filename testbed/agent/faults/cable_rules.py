@@ -4,7 +4,6 @@ The rules are loaded ahead of time. They match only the protocols in a set, so o
 for each end switches them on or off. A file records each cable that has such rules.
 """
 
-import socket
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,6 @@ from typing import NamedTuple
 from testbed.agent.faults import detours, netlink
 from testbed.agent.faults.effects import Effect, Effects, Hit
 from testbed.agent.netlink import NETFILTER
-from testbed.agent.network.wiring import index
 from testbed.agent.site import Site
 from testbed.plan import Node
 from testbed.plan.addresses import NETWORKS, Network
@@ -97,18 +95,14 @@ def _remove(site: Site, node: Node, record: Path) -> None:
     network = next(network for network in NETWORKS if network == written)
     name = _name(node, network, int(number))
     for place in (node.name, site.plan.switch(node.machine).name):
-        site.nft(place, f"table netdev {name} {{}}\ndelete table netdev {name}")
-        with site.netlink(place) as ip:
-            if any(device == name for _, device in socket.if_nameindex()):
-                ip.link("del", index=index(name))
+        detours.remove_device(site, place, name)
     record.unlink()
 
 
 def _ends(site: Site, hit: Hit, network: Network) -> tuple[CableEnd, CableEnd]:
     cable, name = site.plan.cable(hit.node, network), _name(hit.node, network, hit.number)
-    return CableEnd(cable.node, cable.device, name, hit), CableEnd(
-        cable.switch, cable.switch_port, name, hit
-    )
+    near = CableEnd(cable.node, cable.device, name, hit)
+    return near, CableEnd(cable.switch, cable.switch_port, name, hit)
 
 
 def _name(node: Node, network: Network, number: int) -> str:

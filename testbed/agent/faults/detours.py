@@ -5,13 +5,12 @@ comes out of one detour goes on to the rules of the later ones, so several add u
 """
 
 import re
-import socket
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from testbed.agent.faults import netlink
 from testbed.agent.faults.effects import Effect, Effects, Hit, Rule
-from testbed.agent.network.wiring import index, set_sysctl
+from testbed.agent.network.wiring import devices, index, set_sysctl
 from testbed.agent.site import Site
 from testbed.plan import Node
 
@@ -37,7 +36,7 @@ def entrance(effects: Effects, upf: Node, number: int) -> Effect:
 def numbers_in(effects: Effects, upf: Node) -> set[int]:
     """The detours that a UPF has."""
     with effects.site.inside(upf.name):
-        names = [name for _, name in socket.if_nameindex()]
+        names = devices()
     return {int(found[1]) for name in names if (found := re.fullmatch(r"fault(\d+)", name))}
 
 
@@ -62,14 +61,17 @@ def prepare(
 
 def remove(effects: Effects, upf: Node, number: int) -> None:
     """Packets that are still inside are lost."""
-    site, name = effects.site, device(number)
     entrance(effects, upf, number).switch(False)
-    with site.netlink(upf.name) as ip:
-        if number in numbers_in(effects, upf):
-            ip.link("del", index=index(name))
+    remove_device(effects.site, upf.name, device(number))
     _way_back(effects, upf, number, None, False)
-    table = f"table netdev {name}"
-    site.nft(upf.name, f"{table} {{}}\ndelete {table}\n")
+
+
+def remove_device(site: Site, node: str, name: str) -> None:
+    """Remove a fault's nftables table and its device of the same name, if they exist."""
+    site.nft(node, f"table netdev {name} {{}}\ndelete table netdev {name}\n")
+    with site.netlink(node) as ip:
+        if name in devices():
+            ip.link("del", index=index(name))
 
 
 def _way_back(effects: Effects, upf: Node, number: int, outlet: str | None, present: bool) -> None:

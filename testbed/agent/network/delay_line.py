@@ -6,20 +6,17 @@ Both ways hold the same number of packets, and drop what arrives when they are f
 
 import functools
 import subprocess
-import sys
-import threading
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 from testbed.agent import namespaces
-from testbed.agent.network.wiring import index, open_tun
-from testbed.agent.ownership import detach
+from testbed.agent.network.wiring import index, open_tun, stop_arp
+from testbed.agent.ownership import detach_module
 from testbed.agent.site import Site, find_tool
 from testbed.errors import TestbedError
 
-_IFF_NOARP = 0x80
 _LOOP_MAC = "02:77:ff:00:00:03"
 _WAITING_PACKETS = 4096
 _HELD_PACKETS = 1 << 18
@@ -34,7 +31,7 @@ class Line:
     delay_ms: float
     jitter_ms: float
     ethernet: bool
-    """Whether it is given frames, or routed to."""
+    """Whether the line is given frames, or routed to."""
 
     @property
     def uses_netem(self) -> bool:
@@ -69,7 +66,7 @@ def add_loop(ip: Any, device: str) -> str:
     peer = {"ifname": far, "address": _LOOP_MAC}
     ip.link("add", ifname=device, kind="veth", address=_LOOP_MAC, peer=peer)
     for end in (device, far):
-        ip.link("set", index=index(end), flags=_IFF_NOARP, change=_IFF_NOARP)
+        stop_arp(ip, end)
         ip.link("set", index=index(end), state="up")
     return far
 
@@ -93,15 +90,14 @@ def _create_in_user_space(site: Site, lines: Sequence[Line]) -> None:
                 descriptor = open_tun(line.device, opened, line.ethernet)
                 ip.link("set", index=index(line.device), txqlen=_WAITING_PACKETS, state="up")
             served[descriptor] = f"{descriptor},{line.delay_ms},{line.jitter_ms},{_HELD_PACKETS}"
-        # It inherits the lab's token from this agent, so `testbed down` ends it.
-        process = detach(
-            [sys.executable, "-P", "-m", "testbed.agent.network.delay_process", *served.values()],
+        process = detach_module(
+            "testbed.agent.network.delay_process",
+            *served.values(),
             pass_fds=list(served),
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
         )
-        threading.Thread(target=process.wait, daemon=True).start()
         assert process.stdout
         with process.stdout as output:
             said = ""

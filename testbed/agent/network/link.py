@@ -21,7 +21,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from testbed.agent.network.wiring import index, set_sysctl
+from testbed.agent.network.wiring import NUD_PERMANENT, index, set_sysctl, stop_arp
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.agent.watcher.messages import PORT as WATCH_PORT
@@ -41,10 +41,8 @@ NUMBERS = (1 << 32) - 1
 LINK_MAC = "02:77:ff:00:00:01"
 _TUNNEL_MAC = "02:77:ff:00:00:02"
 _ALL_PATHS_MAC = "00:00:00:00:00:00"
-_IFF_NOARP = 0x80
 _SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _NTF_SELF = 0x02
-_NUD_PERMANENT = 0x80
 
 _RULES = """
 table netdev {device} {{}}
@@ -150,7 +148,7 @@ def set_destinations(
     ip: Any, device: str, wanted: Mapping[IPv4Address, bool], mac: str = _ALL_PATHS_MAC
 ) -> None:
     """Have an end send frames for `mac` to the addresses that are wanted, and not to the others."""
-    entry = {"ifindex": index(f"{device}-vx"), "flags": _NTF_SELF, "state": _NUD_PERMANENT}
+    entry = {"ifindex": index(f"{device}-vx"), "flags": _NTF_SELF, "state": NUD_PERMANENT}
     # Adding comes first, so that the link is never without a path. Both are no-ops where nothing
     # changes.
     for address in sorted(wanted, key=lambda address: not wanted[address]):
@@ -189,7 +187,7 @@ def _add_devices(ip: Any, service: Service, node: str, splice: Splice | None = N
 
 def make_plain(ip: Any, device: str) -> None:
     """Have a device send each packet as a wire would carry it, and to its own MAC address."""
-    ip.link("set", index=index(device), flags=_IFF_NOARP, change=_IFF_NOARP)
+    stop_arp(ip, device)
     _stop_offloading(device)
 
 

@@ -8,7 +8,6 @@ live in the switch's namespace; only the relay's sockets are on the machine's ow
 import json
 import os
 import socket
-import sys
 from contextlib import ExitStack, suppress
 
 from pydantic import BaseModel
@@ -16,7 +15,7 @@ from pydantic import BaseModel
 from testbed.agent.network import relay
 from testbed.agent.network.buffers import widen
 from testbed.agent.network.wiring import index, open_tun
-from testbed.agent.ownership import detach, marks
+from testbed.agent.ownership import detach_module, marks
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Plan
@@ -88,15 +87,15 @@ def join(site: Site, overlay: Overlay) -> None:
                 wired.append((tap, senders[peer], overlay.addresses[peer], overlay.vni(network)))
         wiring = {"listener": listener.fileno(), "echo_vni": overlay.echo_vni, "cables": wired}
         with site.inside(switch), site.log(switch).open("a") as log:
-            process = detach(
-                [sys.executable, "-P", "-m", relay.__name__, json.dumps(wiring)],
+            process = detach_module(
+                relay.__name__,
+                json.dumps(wiring),
                 env=marks(site.token, switch),
-                cwd="/",
                 stdout=log,
                 stderr=log,
                 pass_fds=[listener.fileno(), *senders.values(), *(tap for tap, *_ in wired)],
             )
-    with suppress(PermissionError):
+    with suppress(PermissionError, ProcessLookupError):
         os.setpriority(os.PRIO_PROCESS, process.pid, _NICENESS)
 
 

@@ -7,12 +7,11 @@ for all hosts: one slow host would stall it. So each packet is taken off its sen
 and a copy, which no socket owns, goes on in its place.
 """
 
-import socket
 from collections.abc import Sequence
 from typing import Any
 
 from testbed.agent.network import delay_line
-from testbed.agent.network.wiring import index
+from testbed.agent.network.wiring import devices, index
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import MecHost, Node, Plan
@@ -39,18 +38,18 @@ def shape_links(site: Site) -> None:
     upfs = [node for node in site.nodes if node.role == "upf"]
     hosts = [host for host in plan.hosts if any(upf.host == host.name for upf in upfs)]
     with site.netlink(switch) as ip:
-        devices = {name for _, name in socket.if_nameindex()}
+        present = devices()
         # The bridges cannot learn from packets that go past them, and would flood every link.
         for node in [*plan.hubs("n3"), *(plan.upfs if site.machine == plan.ran_machine else upfs)]:
             port, address = _port_to(plan, site.machine, node), mac_of(node.ports["n3"])
-            if port in devices:
+            if port in present:
                 ip.fdb("replace", ifindex=index(port), lladdr=address, flags=_MASTER, state=_STATIC)
         for cable in map(plan.backhaul, hosts):
             _limit(ip, cable.switch_port, cable.outward_mbps)
             _limit(ip, cable.device, cable.inward_mbps)
     ways = _ways(plan, hosts)
     lines = [line for way in ways for line in _lines(plan, *way).values()]
-    delay_line.create(site, [line for line in lines if line.device not in devices])
+    delay_line.create(site, [line for line in lines if line.device not in present])
     if hosts:
         site.nft(switch, _rules(plan, site.machine, ways, upfs))
 

@@ -21,7 +21,8 @@ from testbed.plan.parts import UPF_TUN, Cable
 
 _TUNSETIFF, _TUN, _TAP, _WITHOUT_HEADER = 0x400454CA, 0x0001, 0x0002, 0x1000
 _TUN_QUEUE_PACKETS = 4096
-_NUD_PERMANENT = 0x80
+_IFF_NOARP = 0x80
+NUD_PERMANENT = 0x80
 
 # Replies keep their source, by which the UE tells the UPF that its session is on.
 _TRANSLATION = """
@@ -39,6 +40,15 @@ ip saddr set {p.ue_address} ip daddr set {p.dn_address}
 
 index = socket.if_nametoindex
 """A device's index, in the namespace that the thread is in."""
+
+
+def devices() -> set[str]:
+    """Their names, in the namespace that the thread is in."""
+    return {name for _, name in socket.if_nameindex()}
+
+
+def stop_arp(ip: Any, device: str) -> None:
+    ip.link("set", index=index(device), flags=_IFF_NOARP, change=_IFF_NOARP)
 
 
 def set_sysctl(name: str, value: int | str) -> None:
@@ -153,5 +163,5 @@ def _route(ip: Any, plan: Plan, node: Node, path: Path) -> None:
 
 
 def _add_neighbour(ip: Any, network: Network, address: IPv4Address) -> None:
-    entry = {"dst": str(address), "lladdr": mac_of(address), "state": _NUD_PERMANENT}
+    entry = {"dst": str(address), "lladdr": mac_of(address), "state": NUD_PERMANENT}
     ip.neigh("replace", ifindex=index(network), **entry)

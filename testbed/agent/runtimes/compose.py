@@ -27,10 +27,6 @@ LOCK_FILE = "compose.lock"
 _REMOVALS_AT_ONCE = 8
 
 
-def _project(token: str) -> str:
-    return f"testbed-{token[:8]}"
-
-
 def _sandboxed(nodes: Sequence[NodeToRun], base: str, token: str) -> dict[str, dict[str, Any]]:
     services = {}
     for node, program in nodes:
@@ -38,7 +34,7 @@ def _sandboxed(nodes: Sequence[NodeToRun], base: str, token: str) -> dict[str, d
             marks = dict.fromkeys(ownership.PROXY_VARIABLES, "") | ownership.marks(token, node.name)
             service = compose_service(node, program.sandbox, program.command, base, marks)
             services[node.name] = service | {
-                "container_name": f"{_project(token)}-{node.name}",
+                "container_name": f"{ownership.prefix(token)}-{node.name}",
                 "labels": {LAB_LABEL: token, NODE_LABEL: node.name},
             }
     return services
@@ -53,7 +49,7 @@ class ComposeRuntime:
             apps=sandboxed,
             roles=STACKS[setup.stack].roles,
             images=setup.images,
-            project=_project(token),
+            project=ownership.prefix(token),
             token=token,
             token_variable=ownership.LAB_VARIABLE,
             node_variable=ownership.NODE_VARIABLE,
@@ -104,7 +100,7 @@ def _compose_up(site: Site, names: Sequence[str]) -> None:
         # Compose 1.29 takes two slots per service, and hangs when it runs out.
         "COMPOSE_PARALLEL_LIMIT": str(2 * len(names) + 8),
     }
-    command = [*compose_command(), "-f", _COMPOSE_FILE, "-p", _project(site.token)]
+    command = [*compose_command(), "-f", _COMPOSE_FILE, "-p", ownership.prefix(site.token)]
     # A file, not a pipe: Compose must be able to finish if this process is killed.
     with _creating(site) as lock, (site.folder / "compose.log").open("w+") as said:
         status = subprocess.call(

@@ -2,13 +2,11 @@
 
 import json
 import socket
-import sys
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from testbed.agent.ownership import detach
+from testbed.agent.ownership import detach_module
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Service
@@ -72,11 +70,5 @@ def _start(site: Site) -> None:
             return
         listener.listen()
         with site.log(switch).open("a") as log:
-            # It inherits the lab's token from this agent, so `testbed down` ends it.
-            process = detach(
-                [sys.executable, "-P", "-m", str(__package__), str(listener.fileno())],
-                pass_fds=[listener.fileno()],
-                cwd="/",
-                stderr=log,
-            )
-    threading.Thread(target=process.wait, daemon=True).start()
+            descriptor = listener.fileno()
+            detach_module(str(__package__), str(descriptor), pass_fds=[descriptor], stderr=log)
