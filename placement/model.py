@@ -36,7 +36,7 @@ class Host:
     zone: str | None = None
     delay_ms: float = 0.0
     delays_ms: Mapping[str, float] = field(default_factory=dict, hash=False)
-    """One way from each cell that it names, in place of `delay_ms`."""
+    """The one-way delay from each cell that is named, in place of `delay_ms`."""
 
     def __post_init__(self) -> None:
         _require(self, f"host {self.name!r}", (*RESOURCES, "delay_ms"), ("failure",))
@@ -142,7 +142,7 @@ class Problem:
         return {host.name: h for h, host in enumerate(self.hosts)}
 
     def delay_ms(self, request: Request, host: Host) -> float:
-        """From the farthest of the request's cells, since a repair may use any of them."""
+        """The delay from the farthest of the request's cells, as a repair may use any of them."""
         if not (host.delays_ms and self.cells):
             return host.delay_ms
         cells = request.cells or [cell.name for cell in self.cells]

@@ -47,7 +47,7 @@ class Placement:
     upper_bound: float
     """No feasible placement of the problem earns more."""
     feasible: bool
-    """Whether the checker passed it."""
+    """Whether the checker passed the placement."""
     seconds: float
     placements: dict[str, tuple[str, ...]]
     """The hosts of each request that is served at the edge."""
@@ -70,7 +70,7 @@ class Placement:
 
     @property
     def deployable(self) -> bool:
-        """One that only misses availabilities can run, so that the miss can be measured."""
+        """A placement that only misses availabilities can run, so that the miss can be measured."""
         return self.feasible or (bool(self.missed) and not self.broken)
 
     def as_dict(self) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class ComparisonResult:
     seed: int
     values: dict[str, float] = field(default_factory=dict)
     breach: str = ""
-    """The first constraint that it broke."""
+    """The first constraint that the answer broke."""
     error: str = ""
 
 

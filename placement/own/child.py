@@ -48,7 +48,7 @@ def _load(source: Source) -> Any:
 
 
 def _keywords(function: Any, invocation: Invocation) -> dict[str, float]:
-    """Those of the optional arguments that the function asks for by name."""
+    """The optional arguments that the function asks for by name."""
     if not callable(function):
         raise _MisuseError(f"is {reprlib.repr(function)}. Name a function.")
     try:

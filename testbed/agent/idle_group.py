@@ -26,7 +26,8 @@ class IdleGroup:
         return self._top.exists()
 
     def create(self) -> bool:
-        """False before Linux 5.15, and where groups are read-only, as in most containers."""
+        """Whether the group was made. It is not before Linux 5.15, or where groups are read-only,
+        as in most containers."""
         try:
             self.folder.mkdir(exist_ok=True)
             (self.folder / "cpu.idle").write_text("1")

@@ -69,7 +69,7 @@ def namespace_of(task: int | str) -> int | None:
 
 
 def _lives_in(pid: int, inodes: Collection[int]) -> bool:
-    """With all its threads: one thread of a daemon such as Docker's may only be visiting."""
+    """Whether all threads are in these namespaces: one of Docker's may only be visiting."""
     if namespace_of(pid) not in inodes:
         return False
     try:

@@ -24,12 +24,12 @@ _CLOSE_WAIT = b"\x08"
 class Condition(BaseModel):
     state: NodeState
     held: bool = False
-    """Whether a fault wants it crashed or frozen, be that a campaign's."""
+    """Whether a fault wants the node's program crashed or frozen, be that a campaign's."""
     lost_peer: bool = False
 
 
 def _has_logged(site: Site, node: Node, pattern: str | None) -> bool:
-    """Lately, and since its program was last started."""
+    """Whether the node's program has logged this lately, and since it was last started."""
     return bool(pattern and re.search(pattern, current_log(site, node.name, _TAIL_BYTES)))
 
 
@@ -61,7 +61,7 @@ def stop_programs(site: Site, names: list[str]) -> None:
 
 @operation
 def start_unless_held(site: Site, names: list[str]) -> None:
-    """A campaign may have crashed one of them since they were chosen."""
+    """Start these nodes' programs, but not one that a campaign has crashed meanwhile."""
     with closing(Claims(site, standing=True)) as claims:
         for node in map(site.plan.node, names):
             with closing(NodeProgram(site, node)) as process, claims.turn():

@@ -27,7 +27,7 @@ def find_tool(name: str) -> str | None:
 
 
 def python_folders() -> list[str]:
-    """Those that this Python needs. The links to uv's Pythons may lead through ~/.local/bin."""
+    """The folders that this Python needs. Links to uv's Pythons may lead through ~/.local/bin."""
     link = Path(sys.executable)
     folders = [sys.prefix, sys.base_prefix, str(link.parent)]
     while link.is_symlink():

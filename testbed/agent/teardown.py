@@ -18,7 +18,7 @@ _DAMAGED = (OSError, ValueError, TypeError, AttributeError)  # no damaged file m
 
 
 def note_namespaces(site: Site, nodes: Collection[str]) -> None:
-    """Of new nodes that share no other's, so that it is known once their supervisor is dead."""
+    """Note the namespace of each new node, so that it is known once the supervisor is dead."""
     noted = _noted(site)
     for node in nodes:
         held = site.namespace(node)

@@ -31,11 +31,11 @@ class Tunnel:
     teid: int | None
     """None on N6, which has no GTP-U."""
     copies: int = 0
-    """Of the redundant link's packets."""
+    """How many copies of the redundant link's packets it carried."""
     other_packets: int = 0
-    """Those sent over this path alone, such as the echoes of `testbed status`."""
+    """Packets sent over this path alone, such as the echoes of `testbed status`."""
     bytes: int = 0
-    """Of all its frames."""
+    """The size of all its frames together."""
 
 
 @dataclass

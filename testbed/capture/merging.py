@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 Frame = tuple[int, bytes]
-"""When it was seen, in nanoseconds, and its bytes."""
+"""When the frame was seen, in nanoseconds, and its bytes."""
 
 
 class Merger:

@@ -81,7 +81,7 @@ def _check_privileges(is_root: bool, has_docker: bool) -> Finding:
 def _trials(
     is_root: bool, tests: Mapping[StackName, bool], containers: Mapping[StackName, int]
 ) -> list[Finding]:
-    """In an agent, as a lab's own work would be. `tests` says whose images are packed."""
+    """The trials run in an agent, as a lab's work does. `tests` says whose images are packed."""
     marked = ["env", f"{LAB_VARIABLE}={secrets.token_hex(16)}"]
     command = [*marked, sys.executable, "-P", "-m", "testbed.agent", "/nonexistent", LOCAL]
     try:

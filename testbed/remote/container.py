@@ -53,7 +53,7 @@ def resident(command: Sequence[str], token: str, folder: Path) -> list[str]:
     with engine() as client:
         if not client.api.containers(all=True, filters={"name": name}):
             _provide_image()
-            # It sees the machine's control groups, to rank the keep-awake loops below the nodes.
+            # The agent needs the machine's control groups, to rank its keep-awake loops last.
             options = ["--cgroupns=host", *_options([folder, CONTROL_GROUPS])]
             create = [*docker_command(), "create", "--name", name, *options, _IMAGE]
             # This also fails if another command has just created it, so starting it is the test.

@@ -22,13 +22,13 @@ class Machine(BaseModel, frozen=True):
     """Where the lab's files are on that machine."""
     token: str
     ssh: tuple[str, ...] = ()
-    """The command that reaches it, up to the remote command. Empty for this machine."""
+    """The command that reaches the machine, up to the remote command. Empty for this machine."""
     become: tuple[str, ...] = ()
     """What makes a remote command run as root."""
     python: str = ""
     """The remote interpreter that has this project installed."""
     through_docker: bool = False
-    """Its user is not root, so privileged processes run in a container."""
+    """Whether the user is not root, so that privileged processes run in a container."""
 
     def command(self, module: str, arguments: Sequence[str], terminal: bool = False) -> list[str]:
         """The command that runs a Python module there, privileged, and marked as the lab's."""

@@ -16,7 +16,7 @@ _HANDY = ["ip", "ping", "iperf3", "tcpdump"]  # for `exec` and some probes
 
 
 class Provisioning:
-    """It changes nothing on the machines: the playbooks do."""
+    """This class changes nothing on the machines: the playbooks do."""
 
     def __init__(self, cluster: Cluster, offline: bool = False, smf_per_host: bool = False) -> None:
         self._smf_per_host = smf_per_host

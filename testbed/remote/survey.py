@@ -50,7 +50,7 @@ class Survey(BaseModel):
     """The machine's own address on the SSH connection."""
     owns_address: bool
     distribution: list[str]
-    """Its name, then those it derives from."""
+    """The distribution's name, then those that it derives from."""
     architecture: str
     glibc: str | None
     python: str

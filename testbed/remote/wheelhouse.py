@@ -131,7 +131,7 @@ class Wheelhouse:
 
 
 def _files_of(package: importlib.metadata.Distribution) -> dict[str, Path]:
-    """Those that came in its wheel, without what the installer added."""
+    """The files that came in the package's wheel, without what the installer added."""
     root = Path(str(package.locate_file("")))
     added = ("*.pyc", "INSTALLER", "REQUESTED", "RECORD", "direct_url.json", "uv_*.json")
     files = (file for file in installed_files(package) if not any(map(file.match, added)))

@@ -6,5 +6,5 @@ from testbed.roles.stack import Stack
 
 STACKS: dict[StackName, Stack] = {"open5gs": open5gs.STACK, "builtin": builtin.STACK}
 CORE_ROLES = open5gs.STACK.core_roles
-"""Those of the fullest control plane."""
+"""The roles of the fullest control plane."""
 SOFTWARE = {part.image: part for stack in STACKS.values() for part in stack.software}

@@ -36,7 +36,7 @@ class Software:
     image: ImageKind
     published: str
     programs: Mapping[str, tuple[str, ...]]
-    """By the group of machines that runs them."""
+    """The programs' names, by the group of machines that runs them."""
     version_flag: str
     oldest: tuple[int, ...]
     version_line: tuple[str, str]
@@ -65,7 +65,7 @@ class SelfTest:
 
 class Stack:
     software: tuple[Software, ...] = ()
-    """Empty for a stack that comes with the tool."""
+    """What has to be installed. Empty for a stack that comes with the tool."""
     radio_header_bytes = (4, 0)
     """What stands in front of a user's packet in a radio datagram, uplink and downlink."""
     self_test: SelfTest | None = None

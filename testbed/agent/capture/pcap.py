@@ -14,7 +14,7 @@ def record(time_ns: int, frame: bytes) -> bytes:
 
 
 def frames_in(records: bytes) -> Iterator[tuple[int, bytes]]:
-    """Each with its time in nanoseconds."""
+    """Each frame with its time in nanoseconds."""
     at = 0
     while at < len(records):
         seconds, nanoseconds, size, _ = _RECORD.unpack_from(records, at)

@@ -23,7 +23,7 @@ def needed_instances(containers: int, has_cgroup_v2: bool) -> int:
 
 @operation
 def try_inotify(site: Site, containers: int) -> Finding:
-    """In an agent, since the limit is for each user, and containerd runs as root."""
+    """This runs in an agent, since the limit is for each user, and containerd runs as root."""
     return check_instances(needed_instances(containers, is_version_2()))
 
 

@@ -24,7 +24,7 @@ class CableEnd(NamedTuple):
     node: str
     device: str
     name: str
-    """Of its table, and of a device that goes with it. Short enough for a suffix."""
+    """The name of the end's table, and of a device that goes with it. Short enough for a suffix."""
     hit: Hit
 
 

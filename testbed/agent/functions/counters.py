@@ -35,7 +35,7 @@ class Counts(BaseModel):
     downlink_in: int
     downlink_out: int
     records: int | None
-    """Of a function that writes some."""
+    """How many records the function has written. None if it writes none."""
 
 
 def rules(plan: Plan, uplink: str, downlink: str) -> str:
@@ -53,7 +53,7 @@ def _arrivals(site: Site, node: str) -> dict[str, int]:
 
 @operation
 def count_functions(site: Site) -> dict[str, Counts]:
-    """By node. It leaves out a chain that is not whole."""
+    """The counts by node. A chain that is not whole is left out."""
     here, counts = {node.name for node in site.nodes}, {}
     for path in site.plan.paths:
         if path.chain and path.far_end in here:

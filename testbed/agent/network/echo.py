@@ -46,7 +46,7 @@ def _to_upf(site: Site, path: Path) -> _Echo:
 
 @operation
 def silent_paths(site: Site, paths: list[Path], timeout_s: float) -> list[Path]:
-    """Those of `paths` that no echo has crossed by the time limit. Returns as soon as all have."""
+    """The paths that no echo has crossed by the time limit. Returns as soon as all have."""
     needed = {p: {_through_session(p), *([_to_upf(site, p)] if p.session else [])} for p in paths}
     answered = _answers(site, (echo for own in needed.values() for echo in own), timeout_s)
     return [path for path in paths if not needed[path] <= answered.keys()]
@@ -54,13 +54,13 @@ def silent_paths(site: Site, paths: list[Path], timeout_s: float) -> list[Path]:
 
 @operation
 def silent_upfs(site: Site, paths: list[Path], timeout_s: float) -> list[Path]:
-    """Those of `paths` whose UPF does not answer their gNB, with or without a session."""
+    """The paths whose UPF does not answer their gNB, with or without a session."""
     answered = _answers(site, (_to_upf(site, path) for path in paths), timeout_s)
     return [path for path in paths if _to_upf(site, path) not in answered]
 
 
 def serving_upfs(site: Site, services: Sequence[Service]) -> list[str | None]:
-    """The UPF that each one's only session is on. A reply comes from that path's own address."""
+    """The UPF that each service's only session is on. A reply has that path's own address."""
     echoes = [_through_session(service.paths[0]) for service in services]
     answered = _answers(site, echoes, _SESSION_ANSWER_S + 2 * site.plan.slowest_ms / 1000)
     upfs = {str(path.dn_address): path.upf for service in services for path in service.paths}
@@ -68,7 +68,7 @@ def serving_upfs(site: Site, services: Sequence[Service]) -> list[str | None]:
 
 
 def _answers(site: Site, echoes: Iterable[_Echo], timeout_s: float) -> dict[_Echo, str]:
-    """Those that were answered in time, each with the address that answered."""
+    """The echoes that were answered in time, each with the address that answered."""
     deadline, answered = time.monotonic() + timeout_s, {}
     with ExitStack() as sockets:
         waiting: dict[int, tuple[socket.socket, _Echo]] = {}

@@ -43,7 +43,7 @@ index = socket.if_nametoindex
 
 
 def devices() -> set[str]:
-    """Their names, in the namespace that the thread is in."""
+    """The names of the devices in the namespace that the thread is in."""
     return {name for _, name in socket.if_nameindex()}
 
 

@@ -74,6 +74,6 @@ def make_active(site: Site, upfs: dict[str, str]) -> None:
 
 @operation
 def unwatched_ends(site: Site, requests: list[str]) -> list[str]:
-    """Those of these `standby` requests that have an end on this machine which nothing moves."""
+    """The `standby` requests among these that have an end on this machine which nothing moves."""
     ends = link.link_ends(site, requests).items()
     return [s.request for node, own in ends for s in own if control.report(site, node, s) is None]

@@ -7,9 +7,9 @@ class Usage(BaseModel):
     """Paths are named by their UPF."""
 
     in_use: list[str] | None = None
-    """Those that the policy may use. None if the end cannot say."""
+    """The paths that the policy may use. None if the end cannot say."""
     active: list[str] = []
-    """Those that the user's packets are sent over."""
+    """The paths that the user's packets are sent over."""
     switches: int | None = None
     """How often the policy has moved the traffic, if it is the one that does."""
     unwatched: bool = False

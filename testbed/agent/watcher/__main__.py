@@ -97,7 +97,7 @@ class Watcher:
 
 
 def main() -> None:
-    # It stands for a line card's timer, which is on time whatever else this machine does.
+    # The watcher stands for a line card's timer, which is on time whatever else the machine does.
     run_in_real_time(_PRIORITY)
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

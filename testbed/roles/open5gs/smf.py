@@ -23,6 +23,6 @@ class Smf(Daemon):
         return {"upfs": upfs, "slices": slices, "dnns_per_list": DNNS_PER_LIST}
 
     def restart_after(self, plan: Plan, node: Node) -> set[str]:
-        """Its UPFs drop the sessions, and no UE is told. It also numbers its PFCP requests from
+        """The UPFs drop the sessions, and no UE is told. The SMF also numbers PFCP requests from
         the start again, and a UPF would answer them from its cache of the old ones."""
         return {name for p in plan.paths if p.smf == node.name for name in (p.ue, p.upf)}
