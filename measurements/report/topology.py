@@ -6,22 +6,22 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Site:
+class Box:
     name: str
     detail: str
     requests: list[str]
 
 
 @dataclass(frozen=True)
-class Topology:
+class Diagram:
     served: int
     upfs: int
-    sites: list[Site]
-    cells: list[Site]
+    sites: list[Box]
+    cells: list[Box]
     """Each with the requests that have a path through it. Empty if the scenario names none."""
 
 
-def describe(scenario: dict[str, Any], placement: dict[str, Any]) -> Topology:
+def describe(scenario: dict[str, Any], placement: dict[str, Any]) -> Diagram:
     """From a scenario and a placement as they are stored with results."""
     placed: dict[str, list[str]] = placement.get("placements", {})
     in_cloud = list(placement.get("cloud", ()))
@@ -39,11 +39,11 @@ def describe(scenario: dict[str, Any], placement: dict[str, Any]) -> Topology:
             host.get("jitter_ms") and f"jitter {host['jitter_ms']:g} ms",
             "own SMF" if own_smf and guests[host["name"]] else None,
         ]
-        sites.append(Site(host["name"], ", ".join(filter(None, details)), guests[host["name"]]))
+        sites.append(Box(host["name"], ", ".join(filter(None, details)), guests[host["name"]]))
     if in_cloud:
-        sites.append(Site("cloud", f"{scenario['cloud']['delay_ms']:g} ms away", in_cloud))
+        sites.append(Box("cloud", f"{scenario['cloud']['delay_ms']:g} ms away", in_cloud))
     shared = scenario.get("upfs") == "shared"
-    return Topology(
+    return Diagram(
         served=len(placed) + len(in_cloud),
         upfs=sum(bool(site.requests) if shared else len(site.requests) for site in sites),
         sites=sites,
@@ -57,11 +57,11 @@ def _place(entry: dict[str, Any]) -> str | None:
     return f"at {entry['lat']:g}°, {entry['lon']:g}°" if "lat" in entry else None
 
 
-def _cells(scenario: dict[str, Any], placement: dict[str, Any]) -> list[Site]:
+def _cells(scenario: dict[str, Any], placement: dict[str, Any]) -> list[Box]:
     cells = {}
     for cell in scenario.get("cells", ()):
         details = [cell.get("zone") and f"zone {cell['zone']}", _place(cell)]
-        cells[cell["name"]] = Site(cell["name"], ", ".join(filter(None, details)), [])
+        cells[cell["name"]] = Box(cell["name"], ", ".join(filter(None, details)), [])
     paths = {request: len(hosts) for request, hosts in placement.get("placements", {}).items()}
     paths |= dict.fromkeys(placement.get("cloud", ()), 1)
     for request in scenario["requests"] if cells else ():

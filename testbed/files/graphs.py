@@ -18,7 +18,7 @@ from testbed.files.distances import Position, great_circle_km
 from testbed.files.messages import at, shown
 from testbed.files.numbers import parse_typed
 from testbed.files.text import read_text
-from testbed.files.topology import Link, Site, Topology
+from testbed.files.topology import GraphSite, Link, Topology
 from testbed.files.units import scale
 from testbed.notices import notice
 
@@ -97,7 +97,7 @@ def _topology(path: Path, graph: Any) -> Topology:
     sites = {}
     for node, label in labels.items():
         lat, lon = (None, None) if off_earth else drawn.get(node, (None, None))
-        sites[node] = Site(name=label, id=_label(node, {}), lat=lat, lon=lon)
+        sites[node] = GraphSite(name=label, id=_label(node, {}), lat=lat, lon=lon)
     links, unitless = [], set()
     for a, b, given in graph.edges(data=True):
         own = _folded(about.get("edge_default"), given)

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from testbed.errors import InputError
 from testbed.files.messages import at, shown
 from testbed.files.tables import Table, read_table
-from testbed.files.topology import Site, Topology
+from testbed.files.topology import GraphSite, Topology
 from testbed.files.tree import Keys
 
 COORDINATES = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
@@ -27,7 +27,7 @@ def read_sites(path: Path) -> Topology:
         columns[key] = found[0]
     if not table.rows:
         raise InputError(at(path, table.header_line, "there are no rows below the header."))
-    sites: dict[str, Site] = {}
+    sites: dict[str, GraphSite] = {}
     for number, row in enumerate(table.rows, 1):
         site = _site(table, row, str(number), columns)
         if sites.setdefault(site.full_name, site) != site:  # lists repeat a site for each carrier
@@ -36,7 +36,7 @@ def read_sites(path: Path) -> Topology:
     return Topology(file=path.name, sites=tuple(sites.values()))
 
 
-def _site(table: Table, row: Keys, number: str, columns: dict[str, str]) -> Site:
+def _site(table: Table, row: Keys, number: str, columns: dict[str, str]) -> GraphSite:
     def first(keys: tuple[str, ...]) -> str:
         return " ".join(next((table.text(row, key) for key in keys if key in row), "").split())
 
@@ -49,6 +49,8 @@ def _site(table: Table, row: Keys, number: str, columns: dict[str, str]) -> Site
     # A row's number stands in only where the list has no ids that it could be taken for.
     own_id = first(_IDS) or (None if {*_IDS} & {*table.columns} else number)
     try:
-        return Site(name=first(_NAMES) or own_id or f"row {number}", id=own_id, lat=lat, lon=lon)
+        return GraphSite(
+            name=first(_NAMES) or own_id or f"row {number}", id=own_id, lat=lat, lon=lon
+        )
     except ValidationError as error:
         raise InputError(at(row.path, row.line, str(error.errors()[0]["ctx"]["error"]))) from None

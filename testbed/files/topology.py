@@ -40,7 +40,7 @@ class Located(FileModel):
         return self
 
 
-class Site(Located):
+class GraphSite(Located):
     """A place where hosts and cells can be."""
 
     name: Name
@@ -67,7 +67,7 @@ class Topology(FileModel):
 
     file: Name | None = None
     """The name of the file that it was read from."""
-    sites: Annotated[tuple[Site, ...], NotEmpty] = Field(max_length=limits.TABLE_ROWS)
+    sites: Annotated[tuple[GraphSite, ...], NotEmpty] = Field(max_length=limits.TABLE_ROWS)
     links: tuple[Link, ...] = ()
 
     @cached_property

@@ -15,13 +15,13 @@ from testbed.lab.diagnosis import diagnosed
 from testbed.lab.health import require_alive
 from testbed.lab.running import Lab
 from testbed.lab.silence import Failed
-from testbed.plan import Cell, extend_plan
+from testbed.plan import CellPlan, extend_plan
 from testbed.plan.build import cells_by_request, hosts_by_request, without_nodes
 from testbed.remote.connection import Unreachable
 
 
 @dataclass(frozen=True)
-class Repair:
+class RepairResult:
     failed_hosts: tuple[str, ...]
     added: tuple[tuple[str, str], ...]
     """The request and host of each path that was put to use."""
@@ -32,14 +32,16 @@ class Repair:
     """The request, host and new cell of each path in use that changed cells."""
 
 
-def repair(lab: Lab, failed_hosts: Collection[str], failed_cells: Collection[str] = ()) -> Repair:
+def repair(
+    lab: Lab, failed_hosts: Collection[str], failed_cells: Collection[str] = ()
+) -> RepairResult:
     """Place the running requests again without these hosts and cells, and switch to that."""
     with lab.changing():
         before, failed = _in_use(lab), Failed(frozenset(failed_hosts), frozenset(failed_cells))
         placement = _restored(lab, failed)
         _switch_to(lab, placement, failed)
     now = _in_use(lab)
-    return Repair(
+    return RepairResult(
         failed_hosts=tuple(host.name for host in lab.plan.hosts if host.name in failed_hosts),
         added=tuple(pair for pair in now if pair not in before),
         unrepaired=dict(placement.rejected),
@@ -99,7 +101,7 @@ def adopt(lab: Lab, placement: Placement) -> None:
         _switch_to(lab, placement, Failed())
 
 
-def _in_use(lab: Lab) -> dict[tuple[str, str], Cell | None]:
+def _in_use(lab: Lab) -> dict[tuple[str, str], CellPlan | None]:
     """The cell of each path in use, by its request and host."""
     plan = lab.plan
     return {

@@ -2,11 +2,11 @@
 
 from testbed.plan.build import build_plan, extend_plan
 from testbed.plan.model import Plan
-from testbed.plan.parts import LOCAL, Cell, MecHost, Node, Path, Service
+from testbed.plan.parts import LOCAL, CellPlan, MecHost, Node, Path, Service
 
 __all__ = [
     "LOCAL",
-    "Cell",
+    "CellPlan",
     "MecHost",
     "Node",
     "Path",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from testbed.errors import InputError
 from testbed.plan.model import Plan
 from testbed.plan.names import slug, unused
-from testbed.plan.parts import Cell, Path
+from testbed.plan.parts import CellPlan, Path
 
 if TYPE_CHECKING:
     from testbed.files.scenario import Scenario
@@ -15,11 +15,11 @@ CellsOf = Mapping[str, Mapping[str, str]]
 """For each request, the cell of its path to each host."""
 
 
-def plan_cells(scenario: "Scenario") -> tuple[Cell, ...]:
-    cells: dict[str, Cell] = {}
+def plan_cells(scenario: "Scenario") -> tuple[CellPlan, ...]:
+    cells: dict[str, CellPlan] = {}
     for number, cell in enumerate(scenario.cells, 1):
         gnb = unused(f"gnb-{slug(cell.name, f'cell{number}')}", cells)
-        cells[gnb] = Cell(name=cell.name, gnb=gnb, zone=cell.zone)
+        cells[gnb] = CellPlan(name=cell.name, gnb=gnb, zone=cell.zone)
     return tuple(cells.values())
 
 

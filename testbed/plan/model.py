@@ -12,7 +12,7 @@ from testbed.files.app import App
 from testbed.files.functions import Function
 from testbed.files.slices import Slice
 from testbed.plan.addresses import Addresses, Network
-from testbed.plan.parts import Cable, Cell, MecHost, Node, Path, RequestPlan, Service
+from testbed.plan.parts import Cable, CellPlan, MecHost, Node, Path, RequestPlan, Service
 from testbed.plan.stored import from_stored, to_stored
 
 
@@ -59,7 +59,7 @@ class Plan(BaseModel, frozen=True):
     services: tuple[Service, ...]
     issued: Issued = Issued()
     requests: dict[str, RequestPlan]
-    cells: tuple[Cell, ...] = ()
+    cells: tuple[CellPlan, ...] = ()
     """Empty if the scenario names none. The lab then has one gNB."""
     smf_per_host: bool = False
     config: dict[str, dict[str, Any]] = {}
@@ -133,7 +133,7 @@ class Plan(BaseModel, frozen=True):
         """Every request's slice: the core learns them only once, and a repair may need any."""
         return tuple(dict.fromkeys(request.slice for request in self.requests.values()))
 
-    def cell_of(self, path: Path) -> Cell | None:
+    def cell_of(self, path: Path) -> CellPlan | None:
         return next((cell for cell in self.cells if cell.gnb == path.gnb), None)
 
     def smf_of(self, upf: Node) -> Node | None:

@@ -53,7 +53,7 @@ class MecHost(BaseModel, frozen=True):
         return f"from-host{self.number}"
 
 
-class Cell(BaseModel, frozen=True):
+class CellPlan(BaseModel, frozen=True):
     """A cell of the scenario."""
 
     name: str

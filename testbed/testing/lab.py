@@ -17,7 +17,7 @@ from testbed.files.messages import shown, suggestion
 from testbed.files.placements import choose_placement
 from testbed.files.scenario import load_scenario
 from testbed.lab import Choice, Lab, faults, start_lab
-from testbed.lab.repair import Repair, repair
+from testbed.lab.repair import RepairResult, repair
 from testbed.lab.status import status
 from testbed.plan import Service
 from testbed.plan.faults import Impairment
@@ -57,7 +57,7 @@ class LabUnderTest:
     def heal(self, target: str | None = None) -> None:
         faults.heal(self.lab, target)
 
-    def repair(self) -> Repair:
+    def repair(self) -> RepairResult:
         return repair(self.lab, faults.failed_hosts(self.lab))
 
     def status(self) -> Any:

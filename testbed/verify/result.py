@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from measurements.report.topology import Topology
+from measurements.report.topology import Diagram
 
 FORMAT_VERSION = 1
 
@@ -72,7 +72,7 @@ class Verification(BaseModel):
     availability_s: float
     single_points_s: float
     versions: dict[str, str]
-    network: Topology | None = None
+    network: Diagram | None = None
     """What the report's picture of the lab shows."""
 
     @property
