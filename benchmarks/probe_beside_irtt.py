@@ -10,7 +10,7 @@ from probe_rate import SIZE_BYTES, irtt, irtt_server
 
 from measurements.probes.session import Pacing
 from testbed.agent.probes.awake import keep_awake
-from testbed.campaigns.probing import Prober
+from testbed.experiment.probing import Prober
 from testbed.files.scenario import load_scenario
 from testbed.lab import start_lab
 
@@ -26,10 +26,10 @@ def medians_ms(lab, folder):
     pacing = Pacing(OUR_RATE_HZ, OUR_RATE_HZ * DURATION_S, SIZE_BYTES, 10**8, 1)
     with (
         irtt_server(address, lab.command_in("dn", [])),
-        Prober(lab, [service]) as prober,
+        Prober(lab) as prober,
         ThreadPoolExecutor(1) as pool,
     ):
-        prober.prepare_probe("udp", pacing)
+        prober.prepare_probe([service], "udp", pacing)
         theirs = pool.submit(irtt, address, IRTT_RATE_HZ, DURATION_S, "comp", at_ue)
         prober.begin_probe("udp", pacing, prober.start_time_ns(300_000_000))
         prober.await_probe()

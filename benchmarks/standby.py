@@ -42,7 +42,7 @@ def crashes(runtime, folder):
     design, where = load_design(folder / "crashes.yaml"), Where(Choice(runtime, "open5gs"))
     (measured,) = run_campaign(design, folder / "out", where).analyses[0].requests
     outages_ms = [0.0] * CRASHES
-    for start_ns, end_ns in measured.outages:
+    for start_ns, end_ns in measured.outages.spans:
         nearest = min(range(CRASHES), key=lambda n: abs(times_s[n] - start_ns / 1e9))
         outages_ms[nearest] += (end_ns - start_ns) / 1e6
     # An outage of 0 would mean that the crash had missed the active UPF.

@@ -9,20 +9,25 @@ from numpy.typing import NDArray
 
 from measurements import apps
 from measurements.metrics import delay, delivery
-from measurements.metrics.attribution import (
-    RECOVERING_KINDS,
-    Attribution,
-    attribute,
-    sessions_at_risk,
+from measurements.metrics.attribution import Attribution, sessions_at_risk
+from measurements.metrics.expected import (
+    Expected,
+    Log,
+    down_spans,
+    expected,
+    faults_of,
+    lose_together,
 )
-from measurements.metrics.expected import Expected, Spans, down_spans, expected, lose_together
-from measurements.metrics.silences import HOLDING_KINDS, Silences, silences
-from measurements.metrics.switching import expected_delivery, faults_of
+from measurements.metrics.harm import find_harm
+from measurements.metrics.outages import Outages
+from measurements.metrics.strain import Strain
+from measurements.metrics.switching import expected_delivery
 from measurements.probes import ping
 from measurements.record.faults import RESTART
 from measurements.record.folder import TrialData
 from measurements.record.model import RequestRecord, Trial
 from measurements.record.packets import NEVER, Packets
+from measurements.record.traits import RESTARTING, Kind, kind_named
 
 Row = dict[str, Any]
 
@@ -49,14 +54,20 @@ class Measured:
     path_rows: list[Row]
     tail: NDArray[np.int32]
     """How many round trips took longer than each of TAIL_EDGES_MS. Lost packets always did."""
-    outages: Spans
+    outages: Outages
     losses: Attribution
+    strain: Strain
+    in_time: int
+    """The packets that were delivered, and within the deadline if the user has stated one."""
+    kinds: list[Kind]
+    """Of the faults that were planned."""
+    restarted: list[str]
+    """What the tool restarted on its paths or in their control plane."""
+    fell_behind: bool
     drift: float
     """How much `pdr_expected` gained because faults were applied later than planned."""
     samples: float
     """`effective_samples` as if the slots were drawn independently. Verdicts take no more."""
-    silences: Silences | None
-    """For a request with a survival time."""
     was_hit: bool
     """Whether some fault reached a path that carried its packets, or that path's control plane."""
     restarted_later: bool
@@ -69,15 +80,18 @@ class Measured:
 class Analysis:
     trial: Trial
     requests: list[Measured]
-    spans: dict[str, dict[str, Spans]]
+    spans: Log
 
 
 def analyse(data: TrialData) -> Analysis:
-    spans, widest = down_spans(data.faults), down_spans(data.faults, widest=True)
+    kinds = data.trial.kinds
+    spans, widest = down_spans(data.faults, kinds), down_spans(data.faults, kinds, widest=True)
     # A restart waits on purpose until the core can tell it from the last.
+    waiting = {s.kind for s in data.faults}
+    waiting = {name for name in waiting if kind_named(name, kinds).stops_program}
     planned = down_spans(
-        switch if switch.kind in RECOVERING_KINDS else switch._replace(applied_ns=switch.planned_ns)
-        for switch in data.faults
+        (s if s.kind in waiting else s._replace(applied_ns=s.planned_ns) for s in data.faults),
+        kinds,
     )
     lateness = np.sort(
         [(s.applied_ns - s.planned_ns) / 1e6 for s in data.faults if s.kind != RESTART]
@@ -85,9 +99,10 @@ def analyse(data: TrialData) -> Analysis:
     faults = spans, widest, planned, lateness
     requests = []
     for request in data.trial.requests:
-        own = _measure(data.trial, request, data.packets[request.name], *faults)
+        trial = data.trial.model_copy(update={"probe": data.trial.probe_of(request)})
+        own = _measure(trial, request, data.packets[request.name], *faults)
         if answers := data.answers.get(request.name):
-            trial, asked = apps.as_probed(data.trial, request)
+            trial, asked = apps.as_probed(trial, request)
             app = _measure(trial, asked, answers.as_packets(), *faults)
             apps.add_columns(own.row, own.path_rows, app.row, answers)
             own = replace(own, app=app)
@@ -99,17 +114,19 @@ def _measure(
     trial: Trial,
     request: RequestRecord,
     packets: Packets,
-    spans: dict[str, dict[str, Spans]],
-    widest_spans: dict[str, dict[str, Spans]],
-    planned_spans: dict[str, dict[str, Spans]],
+    spans: Log,
+    widest_spans: Log,
+    planned_spans: Log,
     fault_lateness_ms: delay.Delays,
 ) -> Measured:
     probe = trial.probe
     foreseen = expected(packets.sent_ns, request.paths, spans, trial.loss)
-    losses = attribute(trial, request, packets, widest_spans)
-    starts, ends = delivery.outages_ns(packets.sent_ns, packets.delivered, probe.interval_ns)
+    harm = find_harm(trial, request, packets, widest_spans)
     round_trips, tail = _round_trips(trial, packets)
     samples, sharpened = _samples(trial, request, packets, planned_spans)
+    if harm.in_time is not packets:
+        samples = min(samples, _samples(trial, request, harm.in_time, planned_spans)[0])
+    lengths_ms = harm.outages.lengths_ms
     row: Row = {
         "trial": trial.name,
         "request": request.name,
@@ -121,9 +138,9 @@ def _measure(
         "pdr_expected": foreseen.delivery,
         "pdr_theory": request.theory,
         **round_trips,
-        "outages": len(starts),
-        "longest_outage_ms": float((ends - starts).max(initial=0)) / 1e6,
-        "mean_outage_ms": delay.mean((ends - starts) / 1e6),
+        "outages": len(lengths_ms),
+        "longest_outage_ms": harm.outages.longest_ms,
+        "mean_outage_ms": delay.mean(lengths_ms),
         **_sending(trial, request, packets),
         **_directions(trial, request, packets, round_trips["delivered_p50_ms"]),
         **_cost(trial, request, packets),
@@ -135,66 +152,86 @@ def _measure(
         **probe.model_dump(exclude={"timeout_ms"}),
     }
     path_rows = _paths(trial, request, len(packets), foreseen)
-    if probe.tool != "ping":
-        pace = _behind(row)
-    elif cause := ping.misleads(packets.sent_ns, packets.delivered, probe.duration_s):
-        pace = [f"{cause}, so there is no pdr; use the tool udp, or a rate_hz of 100 or less"]
+    behind = _behind(row, harm.strain) if probe.tool != "ping" or not len(packets) else []
+    problems = [*request.problems, *behind]
+    if probe.tool == "ping" and (
+        cause := ping.misleads(packets.sent_ns, packets.delivered, probe.duration_s)
+    ):
+        problems.append(f"{cause}, so there is no pdr; use the tool udp, or a rate_hz up to 100")
         row |= dict.fromkeys(_NEED_EVEN_SENDS, math.nan)
-    else:
-        pace = [] if len(packets) else _behind(row)
-    at_risk = any(sessions_at_risk(path, spans) for path in request.paths)
-    quiet = [] if at_risk else _silence(trial, path_rows)
-    row["problems"] = "; ".join([*request.problems, *pace, *quiet])
+    if not any(sessions_at_risk(path, spans) for path in request.paths):
+        problems += _silence(trial, path_rows)
+    row["problems"] = "; ".join(problems)
     row["silent_paths"] = sum(path["silent"] for path in path_rows)
-    row["unexplained"] = losses.unexplained
+    row["unexplained"] = harm.losses.unexplained
     if request.switches:
         row["pdr_expected"] = expected_delivery(packets.sent_ns, request, spans, trial.loss)
     elif lose_together(request.paths, trial.burst):
         row["pdr_expected"] = math.nan
-    row |= {"redundancy": request.redundancy, "survival_ms": request.survival_ms}
-    faults = (pair for path in request.paths for pair in faults_of(path, widest_spans))
-    holding = (times for kind, times in faults if kind in HOLDING_KINDS)
-    found = silences(packets, probe, request.phase_ns, holding) if request.survival_ms else None
-    row["survival_misses"] = int((found.lengths_ms > row["survival_ms"]).sum()) if found else None
-    was_hit = _was_hit(request, packets, spans) or losses.switching > 0
+    survival_ms, restarted = request.survival_ms, _restarted(request, spans)
+    row |= {
+        "redundancy": request.redundancy,
+        "survival_ms": survival_ms,
+        "survival_misses": int((lengths_ms > survival_ms).sum()) if survival_ms else None,
+        "lost_to_machine": harm.losses.by_machine,
+        "restarted": ", ".join(restarted),
+    }
     on_time = expected(packets.sent_ns, request.paths, planned_spans, trial.loss)
-    outages, drift = np.column_stack([starts, ends]), foreseen.delivery - on_time.delivery
-    later = _restarted_later(request, packets, spans)
     return Measured(
-        request, row, path_rows, tail, outages, losses, drift, samples, found, was_hit, later
+        record=request,
+        row=row,
+        path_rows=path_rows,
+        tail=tail,
+        outages=harm.outages,
+        losses=harm.losses,
+        strain=harm.strain,
+        in_time=int(harm.in_time.delivered.sum()),
+        kinds=trial.planned_kinds,
+        restarted=restarted,
+        fell_behind=bool(behind),
+        drift=foreseen.delivery - on_time.delivery,
+        samples=samples,
+        was_hit=_was_hit(request, packets, spans) or harm.losses.switching > 0,
+        restarted_later=_restarted_later(request, packets, spans),
     )
 
 
-def _was_hit(request: RequestRecord, packets: Packets, spans: dict[str, dict[str, Spans]]) -> bool:
+def _was_hit(request: RequestRecord, packets: Packets, spans: Log) -> bool:
     carriers = [p for p in request.paths if not request.switches or p.upf == request.first_active]
     return any(
         np.diff(np.searchsorted(packets.sent_ns, times)).any()  # a packet left during the fault
         for path in carriers
-        for name in (*path.targets, *path.core_targets)
-        for times in spans.get(name, {}).values()
+        for _, times in faults_of((*path.targets, *path.core_targets), spans)
     )
 
 
-def _restarted_later(
-    request: RequestRecord, packets: Packets, spans: dict[str, dict[str, Spans]]
-) -> bool:
+def _restarted(request: RequestRecord, spans: Log) -> list[str]:
+    names = (name for path in request.paths for name in (*path.targets, *path.core_targets))
+    return [name for name in dict.fromkeys(names) if RESTARTING in spans.get(name, {})]
+
+
+def _restarted_later(request: RequestRecord, packets: Packets, spans: Log) -> bool:
     last_ns = packets.sent_ns[-1:]
     return any(
-        kind == RESTART and (times[-1, 0] > last_ns).any()
+        kind == RESTARTING and (times[-1, 0] > last_ns).any()
         for path in request.paths
         if expected(last_ns, [path], spans).delivery > 0
-        for kind, times in faults_of(path, spans)
+        for kind, times in faults_of(path.targets, spans)
     )
 
 
 def _samples(
-    trial: Trial, request: RequestRecord, packets: Packets, planned: dict[str, dict[str, Spans]]
+    trial: Trial, request: RequestRecord, packets: Packets, planned: Log
 ) -> tuple[float, float]:
     """The effective samples without and with the gain of a stratified schedule."""
     delivered = packets.delivered
     draws = trial.probe.duration_s * 1e9 / trial.memory_ns if trial.memory_ns else None
-    if trial.failure_probability == 0 or {"loss", "delay", "crash"} & set(trial.fault.split("+")):
+    kinds = trial.planned_kinds
+    if trial.failure_probability == 0 or not all(kind.takes_down for kind in kinds):
         draws = None  # what is lost does not follow the schedule's states
+    if draws and any(kind.needs_restart for kind in kinds):
+        # A restart outlasts its slot, so the slots only say how many samples there are at most.
+        return (min(delivery.effective_samples(delivered), max(draws, 1)),) * 2
     samples = delivery.effective_samples(delivered, draws)
     mixed = len(packets) >= delivery.BATCHES and delivered.any() and not delivered.all()
     if not (trial.stratified and draws and mixed) or request.theory is None:
@@ -341,14 +378,15 @@ def silence_of(path: Row) -> str:
 
 def _silence(trial: Trial, path_rows: list[Row]) -> list[str]:
     """Silence is no flaw where the log cannot say how much a path should have carried."""
-    if {*RECOVERING_KINDS, "loss", "delay"} & set(trial.fault.split("+")):
+    if not all(kind.is_clean_cut for kind in trial.planned_kinds):
         return []
     return [silence_of(path) for path in path_rows if path["silent"]]
 
 
-def _behind(row: Row) -> list[str]:
+def _behind(row: Row, strain: Strain) -> list[str]:
     planned = row["sent"] + row["missed_sends"]
     behind = row["missed_sends"] + row["late_sends"]
     if behind <= BEHIND_SHARE * planned:
         return []
-    return [f"the probe fell behind on {behind / planned:.1%} of its sends"]
+    why = f", as {strain.words}" if strain.lag_ns else ""
+    return [f"the probe fell behind on {behind / planned:.1%} of its sends{why}"]

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from measurements.checks.verdict import UNASKED
 from measurements.record.answers import Answers
 from measurements.record.model import RequestRecord, Trial
 from measurements.record.packets import NEVER
 
-UNASKED = "its app was not asked, so only its paths were measured; give the app a `probe`"
 _FROM_THE_PROBES = {
     "app_asked": "sent",
     "app_answered": "delivered",

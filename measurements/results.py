@@ -8,15 +8,17 @@ import pandas as pd
 
 from measurements import apps
 from measurements.analysis import Analysis, analyse
+from measurements.checks.availability import Verdict, cannot_judge, judge
+from measurements.checks.survival import SurvivalVerdict, judge_survival
+from measurements.checks.unplaced import judge_unplaced
+from measurements.checks.verdict import Judged, Outcome, exit_code, overall
 from measurements.record.cells import to_cell
 from measurements.record.folder import finished_trials, read_run, read_trial, replacing
 from measurements.record.model import Run
-from measurements.survival import SurvivalVerdict, judge_survival
-from measurements.verdicts import Judged, Verdict, judge
 
 TEXT_COLUMNS = (
     *("trial", "request", "fault", "arm", "schedule", "runtime", "stack", "problems"),
-    "redundancy",
+    *("redundancy", "restarted"),
 )
 NUMBER_COLUMNS = (
     *("replicas", "paths_allowed", "failure_probability", "repetition", "sent", "delivered"),
@@ -37,7 +39,7 @@ OTHER_COLUMNS = (
     *("late", "reordered", "latency_min_ms", "pdv_p99_ms", "ipdv_mean_ms", "never_delivered"),
     *("delivery_time_p99_ms", "outages", "mean_outage_ms", "late_sends", "uplink_pdr"),
     *("downlink_pdr", "uplink_duplicates", "upfs", "carried_bytes", "fault_lateness_p99_ms"),
-    *("silent_paths", "duration_s"),
+    *("silent_paths", "duration_s", "lost_to_machine"),
     *(f"load_{way}{sent}_mbps" for way in ("uplink", "downlink") for sent in ("", "_sent")),
     *(
         f"{leg}_{rank}_ms"
@@ -67,7 +69,17 @@ class Results:
     @property
     def troubled(self) -> bool:
         """Whether some trial gives a reason to distrust its numbers."""
-        return any(one.row["problems"] for each in self.analyses for one in each.requests)
+        measured = (one for each in self.analyses for one in each.requests)
+        return any(each.row["problems"] or cannot_judge(each) for each in measured)
+
+    @property
+    def outcome(self) -> Outcome | None:
+        doubt: list[Outcome] = ["inconclusive"] if self.troubled else []
+        return overall([*(each.verdict for each in self.all_verdicts), *doubt])
+
+    @property
+    def exit_code(self) -> int:
+        return exit_code(self.outcome)
 
 
 def open_results(folder: Path | str) -> Results:
@@ -85,15 +97,14 @@ def collect(run: Run, analyses: Sequence[Analysis]) -> Results:
     ]
     complete = len(analyses) == len(run.trials)
     verdicts, survival = judge(analyses, complete), judge_survival(analyses, complete)
+    unserved, unsurvived = judge_unplaced(run, bool(verdicts or survival))
+    verdicts, survival = verdicts + unserved, survival + unsurvived
     return Results(run.name, pd.DataFrame(rows), run, analyses, verdicts, survival=survival)
 
 
 def write_tables(results: Results, folder: Path | str) -> None:
     paths = [row for each in results.analyses for one in each.requests for row in one.path_rows]
-    verdicts = [
-        *({**asdict(each), "promise": "availability"} for each in results.verdicts),
-        *({**asdict(each), "promise": "survival"} for each in results.survival),
-    ]
+    verdicts = [{**asdict(each), "promise": each.promise} for each in results.all_verdicts]
     tables = {
         "summary.csv": results.summary,
         "paths.csv": pd.DataFrame(paths),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from measurements.analysis import Analysis, Measured
+from measurements.record.traits import DEFAULT_POLICY
 from measurements.results import NUMBER_COLUMNS, TEXT_COLUMNS, Results
 
 MOST_REQUESTS_APART = 4
@@ -108,7 +109,7 @@ def _in_order(table: pd.DataFrame) -> pd.DataFrame:
 def _complete(summary: pd.DataFrame) -> pd.DataFrame:
     numbers = summary.reindex(columns=list(NUMBER_COLUMNS)).astype(float)
     text = summary.reindex(columns=list(TEXT_COLUMNS)).astype(object).fillna("")
-    text["redundancy"] = [name or "duplicate" for name in text["redundancy"]]
+    text["redundancy"] = [name or DEFAULT_POLICY for name in text["redundancy"]]
     # Rows that name no trial are taken as independent.
     text["trial"] = [name or f"row {index}" for index, name in enumerate(text["trial"])]
     return pd.concat([text, numbers], axis=1)

@@ -22,7 +22,8 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = {"placement", "measurements", "testbed"}
 # Each imports only from those after it. Single files, such as errors.py, come last.
 _ORDER = """
-    cli testing faults verify campaigns doctor capture lab remote deploy agent roles plan files
+    cli testing faults verify campaigns experiment doctor capture
+    lab remote deploy agent roles plan files
 """
 FOLDERS = _ORDER.split()
 

@@ -21,7 +21,7 @@ OWN_FILES = {
     *(f"testbed/agent/policies/{policy}.py" for policy in POLICIES),
 }
 # Readers of stored files that name a kind or a policy, and hold no traits.
-READERS = set()
+READERS = {"measurements/record/traits.py"}
 # The same word, for something else.
 HOMONYMS = {
     "core": (  # the 5G core as a group of roles or machines, a scenario's key, a CPU's core
@@ -30,11 +30,11 @@ HOMONYMS = {
         "testbed/roles/open5gs/daemon.py",
         "testbed/roles/stack.py",
         "testbed/files/units.py",
+        "testbed/campaigns/design.py",
     ),
-    "loss": ("testbed/cli/fault_options.py",),  # the setting
+    "loss": ("testbed/cli/fault_options.py", "testbed/campaigns/recording.py"),  # the setting
     "delay": ("testbed/agent/network/delay_line.py",),  # netem's argument
 }
-TEMPORARILY_EXEMPT = ("measurements/", "testbed/campaigns/", "testbed/verify/", "testbed/agent/")
 
 
 def operands(node):
@@ -77,7 +77,7 @@ def test_no_code_branches_on_the_name_of_a_kind_or_a_policy():
     found = [
         f"{path}:{line}: {name}"
         for path in (file.relative_to(ROOT).as_posix() for file in files)
-        if path not in OWN_FILES | READERS and not path.startswith(TEMPORARILY_EXEMPT)
+        if path not in OWN_FILES | READERS
         for line, name in branches((ROOT / path).read_text())
         if path not in HOMONYMS.get(name, ())
     ]

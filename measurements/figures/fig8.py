@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from measurements.figures import style
 from measurements.metrics.delay import retry_wait_in_theory_ms
 from measurements.pooling import Estimate, pooled_delivery, pooled_mean
+from measurements.record.traits import kind_named, uses_one_path
 from measurements.series import Series
 
 _THEORY: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1}
@@ -55,9 +56,10 @@ def _theory(left: Axes, right: Axes, rows: pd.DataFrame, colour: str) -> bool:
     first, swept = rows.iloc[0], rows["failure_probability"]
     replicas = first["replicas"]
     departs = (rows["pdr_theory"] - (1 - swept**replicas)).abs().max() > 1e-6
-    if first["fault"] not in ("", "forwarding", "link") or departs or np.isnan(replicas):
+    kinds = [kind_named(name) for name in first["fault"].split("+")]
+    if not all(kind.is_clean_cut for kind in kinds) or departs or np.isnan(replicas):
         return False
-    if first["redundancy"] != "duplicate" and replicas > 1:
+    if uses_one_path(first["redundancy"]) and replicas > 1:
         return False
     grid = np.linspace(swept.min(), swept.max(), 60)
     left.plot(grid, 1 - grid**replicas, color=colour, **_THEORY)

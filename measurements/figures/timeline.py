@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from measurements.analysis import Analysis, Measured
 from measurements.figures import style
-from measurements.metrics.expected import Spans
+from measurements.metrics.spans import Spans
 from measurements.series import Series
 
 MOST_PANELS = 6
@@ -20,7 +20,7 @@ def draw(series: Sequence[Series]) -> Figure | None:
     for each in series:
         worst = each.rows.sort_values(["failure_probability", "pdr"], ascending=[False, True])
         for analysis, measured in each.measured(worst[:1]):
-            if analysis.spans or len(measured.outages):
+            if analysis.spans or len(measured.outages.spans):
                 panels.append((each, analysis, measured, _lanes(analysis, measured)))
     del panels[MOST_PANELS:]
     if not panels:
@@ -51,7 +51,7 @@ def _lanes(analysis: Analysis, measured: Measured) -> list[tuple[str, Spans]]:
     targets = dict.fromkeys(name for path in paths for name in path.core_targets)
     targets |= dict.fromkeys(name for path in paths for name in path.targets)
     return [
-        (style.row_label(f"{style.label(target)}{places.get(target, '')}: {kind}"), spans)
+        (style.row_label(f"{style.label(target)}{places.get(target, '')}: {kind.name}"), spans)
         for target in targets
         for kind, spans in analysis.spans.get(target, {}).items()
     ]
@@ -66,7 +66,7 @@ def _panel(
     rows = [
         *((name, spans, style.GREY) for name, spans in lanes),
         *([("repair", repairs, style.colour(2))] if trial.repairs else []),
-        ("packets lost", measured.outages, style.colour(0)),
+        ("packets lost", measured.outages.spans, style.colour(0)),
     ]
     for row, (_, spans, colour) in enumerate(rows):
         seconds = spans[spans[:, 0] < end_ns].clip(max=int(end_ns)) / 1e9

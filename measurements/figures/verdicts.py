@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from measurements.checks.availability import Verdict
 from measurements.figures import style
 from measurements.results import Results
-from measurements.verdicts import Verdict
 
 LOOKS = {
     "met": (style.colour(2), "o"),
@@ -22,13 +22,14 @@ _TALLEST_IN = 9
 
 def draw(runs: Sequence[Results]) -> Figure | None:
     """A row for each verdict. Among many, only their groups are named."""
-    found = [verdict for results in runs for verdict in results.verdicts]
+    found = [verdict for results in runs for verdict in results.verdicts if verdict.replicas]
     if not found:
         return None
     groups = [
         (*[results.label] * (len(runs) > 1), *filter(None, [each.group]))
         for results in runs
         for each in results.verdicts
+        if each.replicas
     ]
     if len(found) <= MOST_NAMED:
         named = {row: (*groups[row], each.request) for row, each in enumerate(found)}

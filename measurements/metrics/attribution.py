@@ -5,7 +5,7 @@ Where one path is used at a time, it also explains the loss until the switch to 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,24 +13,21 @@ from numpy.typing import NDArray
 
 from measurements.metrics import delivery
 from measurements.metrics.distributions import beta_cdf
-from measurements.metrics.expected import Spans, lose_together
-from measurements.metrics.switching import DATA_ONLY_KINDS, faults_of
-from measurements.record.faults import RESTART
+from measurements.metrics.expected import Log, faults_of, lose_together
+from measurements.metrics.spans import Flags, Spans, Times, merged, touch
+from measurements.metrics.strain import Strain
 from measurements.record.model import PathRecord, RequestRecord, Trial
 from measurements.record.packets import NEVER, Packets
+from measurements.record.traits import RESTARTING, Kind
 
 # How much longer than usual a packet may have been on its way when a fault caught it.
 LONGEST_STALL_NS = 100_000_000
 # The log has the order to restart or thaw a UPF. Open5GS took up to 11.6 s more to carry traffic.
 LONGEST_RECOVERY_NS = 30_000_000_000
-RECOVERING_KINDS = ("crash", "freeze", RESTART)
 # Open5GS gives a PFCP peer up after three unanswered requests, which are 2.5 s apart.
 SHORTEST_N4_SILENCE_NS = 5_000_000_000
 _RANDOM_LOSS_RISK = 1e-6  # that the kind `loss` alone drops more than it is allowed
 _CHUNK = 1_000_000  # packets at a time, to bound memory
-
-Times = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -44,10 +41,16 @@ class Attribution:
     """Lost packets that left while a path was up, and met a fault on their way."""
     switching: int = 0
     """Lost packets that a fault explains although another path was up, as before a switch."""
+    blamed: Flags | None = None
+    """The packets that the machine may have lost or made late. No count above has them."""
+
+    @property
+    def by_machine(self) -> int:
+        return 0 if self.blamed is None else int(self.blamed.sum())
 
 
 @dataclass(frozen=True)
-class _Outages:
+class _PathFaults:
     """When one path may have dropped everything, and when it dropped at random."""
 
     cut: list[Spans]
@@ -55,31 +58,37 @@ class _Outages:
 
 
 def attribute(
-    trial: Trial,
-    request: RequestRecord,
-    packets: Packets,
-    spans: Mapping[str, Mapping[str, Spans]],
+    trial: Trial, request: RequestRecord, packets: Packets, spans: Log, strain: Strain
 ) -> Attribution:
-    """`spans` must start at each fault's planned time: it takes hold before it is logged."""
+    """`spans` must start at each fault's planned time: it takes hold before it is logged.
+
+    Where the request has a deadline, a late packet is a lost one.
+    """
     if not len(packets):
         return Attribution(0, 0, 0, 0)
+    timeout_ns = limit_ns = round(trial.probe.timeout_ms * 1e6)
+    arrived, blamed = packets, np.zeros(len(packets), bool)
+    if request.deadline_ms:
+        limit_ns = round(request.deadline_ms * 1e6)
+        packets, blamed = packets.within(limit_ns), strain.made_late(packets, limit_ns)
     paths, delivered = request.paths, packets.delivered
     sent_ns, received_ns = packets.sent_ns[delivered], packets.received_ns[delivered]
     usual_ns = int(np.percentile(received_ns - sent_ns, 99)) if len(sent_ns) else 0
-    timeout_ns = round(trial.probe.timeout_ms * 1e6)
     too_slow = trial.added_delay_ms is not None and (
-        trial.added_delay_ms * 1e6 + usual_ns > timeout_ns
+        trial.added_delay_ms * 1e6 + usual_ns > limit_ns
     )
-    faults = [faults_of(path, spans) + sessions_at_risk(path, spans) for path in paths]
+    faults = [faults_of(path.targets, spans) + sessions_at_risk(path, spans) for path in paths]
     logged = [_logged(path, pairs, too_slow) for path, pairs in zip(paths, faults, strict=True)]
     outages = []
     for index, (own, pairs) in enumerate(zip(logged, faults, strict=True)):
-        if ended := [times[:, 1] for kind, times in pairs if kind in RECOVERING_KINDS]:
+        if ended := [times[:, 1] for kind, times in pairs if kind.stops_program]:
             alone = np.ones(len(sent_ns), bool)
             for other in (*logged[:index], *logged[index + 1 :]):
-                alone &= _touch(other.cut, sent_ns, sent_ns)
-                alone &= _touch(other.cut, received_ns, received_ns)
-            own = _Outages([*own.cut, *(_recoveries(e, sent_ns[alone]) for e in ended)], own.lossy)
+                alone &= touch(other.cut, sent_ns, sent_ns)
+                alone &= touch(other.cut, received_ns, received_ns)
+            own = _PathFaults(
+                [*own.cut, *(_recoveries(e, sent_ns[alone]) for e in ended)], own.lossy
+            )
         outages.append(own)
 
     excused, at_send = np.ones(len(packets), bool), np.ones(len(packets), bool)
@@ -95,13 +104,13 @@ def attribute(
         left_ns = packets.sent_ns[part]
         until_ns = flight_end_ns(left_ns)
         for path in outages:
-            cut = _touch(path.cut, left_ns, until_ns)
-            lossy = _touch(path.lossy, left_ns, until_ns) & ~cut
+            cut = touch(path.cut, left_ns, until_ns)
+            lossy = touch(path.lossy, left_ns, until_ns) & ~cut
             excused[part] &= cut | lossy
-            at_send[part] &= _touch(path.cut, left_ns, left_ns)
+            at_send[part] &= touch(path.cut, left_ns, left_ns)
             lossy_paths[part] += lossy
 
-    lost = ~delivered
+    lost = ~delivered & ~blamed
     if request.switches:
         lossy_paths = np.minimum(lossy_paths, 1)  # and it may be the one in use
         excused |= lossy_paths > 0
@@ -116,17 +125,20 @@ def attribute(
         # A cut that the request has not yet left costs every packet, not a share of them.
         by_chance[lost] &= ~waited
     strays = lost & ~excused
+    blamed |= strain.lost(packets, strays & ~arrived.delivered, timeout_ns)
+    strays &= ~blamed
     loss = 1 - (1 - (trial.loss or 0)) ** max([1, *(len(path.loss_points) for path in paths)])
     excess = _beyond_chance(trial, loss, lossy_paths[by_chance], int((lost & by_chance).sum()))
     switching = 0
     if request.switches:
         none_up = np.ones(len(packets), bool)
         for path in logged:
-            none_up &= _touch(path.cut, packets.sent_ns, packets.sent_ns + usual_ns)
+            none_up &= touch(path.cut, packets.sent_ns, packets.sent_ns + usual_ns)
         switching = max(int((lost & excused & ~none_up).sum()) - excess, 0)
         at_send |= ~none_up  # so that none counts as both
     return Attribution(
         switching=switching,
+        blamed=blamed,
         unexplained=int(strays.sum()) + excess,
         bursts=len(delivery.runs(strays)[0]) + math.ceil(excess / _clump(trial)),
         exposed=int((~excused).sum()) + (int(by_chance.sum()) if excess else 0),
@@ -134,21 +146,19 @@ def attribute(
     )
 
 
-def sessions_at_risk(
-    path: PathRecord, spans: Mapping[str, Mapping[str, Spans]]
-) -> list[tuple[str, Spans]]:
+def sessions_at_risk(path: PathRecord, spans: Log) -> list[tuple[Kind, Spans]]:
     """When N4 had been failed for so long that the session may have been gone, as by a crash."""
-    found = [times for name in path.session_targets for times in spans.get(name, {}).values()]
+    found = [times for _, times in faults_of(path.session_targets, spans)]
     long = [times[times[:, 1] - times[:, 0] > SHORTEST_N4_SILENCE_NS] for times in found]
     return [
-        ("crash", times + np.array([SHORTEST_N4_SILENCE_NS, 0])) for times in long if len(times)
+        (RESTARTING, times + np.array([SHORTEST_N4_SILENCE_NS, 0])) for times in long if len(times)
     ]
 
 
 def _awaiting_switch(
     request: RequestRecord,
-    logged: Sequence[_Outages],
-    faults: Sequence[Sequence[tuple[str, Spans]]],
+    logged: Sequence[_PathFaults],
+    faults: Sequence[Sequence[tuple[Kind, Spans]]],
     lost: Flags,
     flights: tuple[Times, Times],
     round_trip_ns: int,
@@ -163,12 +173,12 @@ def _awaiting_switch(
         # After all paths were out, the first one back has to be noticed too.
         returns = _joined(ends_ns, ends_ns + wait_ns)
     else:
-        noticed = [t for own in faults for kind, t in own if kind not in DATA_ONLY_KINDS]
+        noticed = [t for own in faults for kind, t in own if kind.seen_by_core]
         over_ns = np.concatenate([np.empty(0, np.int64), *(times[:, 1] for times in noticed)])
         over_ns = over_ns[over_ns != NEVER]
         waits = _joined(starts_ns, ends_ns)
         returns = _joined(over_ns, over_ns + LONGEST_RECOVERY_NS)
-    in_time = _touch([waits], left_ns, until_ns) | _touch([returns], left_ns, left_ns)
+    in_time = touch([waits], left_ns, until_ns) | touch([returns], left_ns, left_ns)
     return in_time & _in_runs_from(cuts, lost, left_ns, until_ns)
 
 
@@ -177,30 +187,19 @@ def _in_runs_from(cuts: Spans, lost: Flags, left_ns: Times, until_ns: Times) -> 
     onsets = _joined(cuts[:, 0], np.minimum(cuts[:, 1], cuts[:, 0] + LONGEST_STALL_NS))
     first, after = delivery.runs(lost)
     run = np.repeat(np.arange(1, len(first) + 1), after - first)
-    caught = np.where(_touch([onsets], left_ns, until_ns), run, 0)
+    caught = np.where(touch([onsets], left_ns, until_ns), run, 0)
     return np.asarray(np.maximum.accumulate(caught) == run)
 
 
 def _joined(starts_ns: Times, ends_ns: Times) -> Spans:
-    """Spans that may overlap, in a form that `_touch` can search: both columns rise."""
-    order = np.argsort(starts_ns)
-    return np.column_stack([starts_ns[order], np.maximum.accumulate(ends_ns[order])])
+    return merged([np.column_stack([starts_ns, ends_ns])])
 
 
-def _logged(path: PathRecord, faults: Sequence[tuple[str, Spans]], too_slow: bool) -> _Outages:
-    cut = [times for kind, times in faults if kind != "loss" and (kind != "delay" or too_slow)]
+def _logged(path: PathRecord, faults: Sequence[tuple[Kind, Spans]], too_slow: bool) -> _PathFaults:
+    cut = [times for kind, times in faults if kind.takes_down or (kind.delays and too_slow)]
     if path.since_ns is not None:
         cut.append(np.array([[-NEVER, path.since_ns]], np.int64))
-    return _Outages(cut, [times for kind, times in faults if kind == "loss"])
-
-
-def _touch(spans: Sequence[Spans], from_ns: Times, until_ns: Times) -> Flags:
-    """Whether each stretch of time meets one of the spans."""
-    met = np.zeros(len(from_ns), bool)
-    for times in spans:
-        starts = np.append(times[:, 0], NEVER)
-        met |= starts[np.searchsorted(times[:, 1], from_ns, "right")] <= until_ns
-    return met
+    return _PathFaults(cut, [times for kind, times in faults if kind.drops_some])
 
 
 def _recoveries(ended_ns: Times, proofs_ns: Times) -> Spans:

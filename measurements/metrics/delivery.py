@@ -19,15 +19,6 @@ def runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.int64], NDArray[np.int64]
     return edges[::2], edges[1::2]
 
 
-def outages_ns(
-    sent_ns: NDArray[np.int64], delivered: NDArray[np.bool_], interval_ns: float
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """When each outage began and ended: from a lost packet's send to the next delivered one's."""
-    first, after = runs(~delivered)
-    ends = sent_ns[np.minimum(after, len(sent_ns) - 1)]
-    return sent_ns[first], ends + np.where(after == len(sent_ns), round(interval_ns), 0)
-
-
 def effective_samples(delivered: NDArray[np.bool_], draws: float | None = None) -> float:
     """How many independent packets would tell as much as these, which are lost in bursts.
 

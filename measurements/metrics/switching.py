@@ -1,27 +1,17 @@
 """What the fault log predicts for a request that uses one path at a time."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from measurements.metrics.expected import Spans, expected
+from measurements.metrics.expected import Log, expected, faults_of
+from measurements.metrics.spans import Spans, Times, merged
 from measurements.record.model import PathRecord, RequestRecord
 from measurements.record.packets import NEVER
 
-DATA_ONLY_KINDS = ("forwarding", "loss", "delay")
-"""The core notices none of these, since the UPF still answers it."""
-
-Log = Mapping[str, Mapping[str, Spans]]
-
-
-def faults_of(path: PathRecord, spans: Log) -> list[tuple[str, Spans]]:
-    return [pair for target in set(path.targets) for pair in spans.get(target, {}).items()]
-
 
 def expected_delivery(
-    sent_ns: NDArray[np.int64], request: RequestRecord, spans: Log, loss: float | None
+    sent_ns: Times, request: RequestRecord, spans: Log, loss: float | None
 ) -> float:
     """NaN where the log cannot say which path was in use."""
     upfs = [path.upf for path in request.paths]
@@ -30,7 +20,7 @@ def expected_delivery(
     active = upfs.index(request.first_active)
     if request.detection:
         turns = _turns(request, spans, active)
-    elif all(kind in DATA_ONLY_KINDS for kind, _ in faults_of(request.paths[active], spans)):
+    elif not any(kind.seen_by_core for kind, _ in faults_of(request.paths[active].targets, spans)):
         turns = [(-NEVER, active)]
     else:
         return math.nan
@@ -46,7 +36,7 @@ def expected_delivery(
 
 
 def _turns(request: RequestRecord, spans: Log, active: int) -> list[tuple[int, int]]:
-    """When `standby` should have moved, and to which path."""
+    """When the watcher should have moved, and to which path."""
     assert request.detection
     notice_ns, cuts = request.detection.usual_ns, [_cuts(path, spans) for path in request.paths]
     # A path is taken for dead from `notice_ns` into a cut until that cut's end.
@@ -70,18 +60,7 @@ def _turns(request: RequestRecord, spans: Log, active: int) -> list[tuple[int, i
 
 
 def _cuts(path: PathRecord, spans: Log) -> Spans:
-    found = [
-        span
-        for kind, times in faults_of(path, spans)
-        if kind not in ("loss", "delay")
-        for span in times.tolist()
-    ]
+    found = [times for kind, times in faults_of(path.targets, spans) if kind.takes_down]
     if path.since_ns is not None:
-        found.append([-NEVER, path.since_ns])
-    merged: list[list[int]] = []
-    for start, end in sorted(found):
-        if merged and start <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], end)
-        else:
-            merged.append([start, end])
-    return np.array(merged, np.int64).reshape(-1, 2)
+        found.append(np.array([[-NEVER, path.since_ns]]))
+    return merged(found)

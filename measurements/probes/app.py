@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,8 +79,8 @@ class Asker(ExitStack):
         super().__init__()
         self._question, self._timeout_s, self._inside = question, timeout_s, inside
         self._events = self.enter_context(select.epoll())
-        self.pending: dict[int, _Pending] = {}
-        self.callback(self.give_up, float("inf"))
+        self._pending: dict[int, _Pending] = {}
+        self.callback(self._give_up, float("inf"))
         self._handshakes: socket.socket | None = None
         self._ttls: dict[int, int] = {}
 
@@ -101,7 +101,7 @@ class Asker(ExitStack):
 
     def ask(self, number: int) -> None:
         """A question that cannot leave, as for want of a route, is one without a reply."""
-        self.give_up(now_s := time.monotonic())
+        self._give_up(now_s := time.monotonic())
         question, is_udp = self._question, self._question.protocol == "udp"
         kind = socket.SOCK_DGRAM if is_udp else socket.SOCK_STREAM
         with self._inside():
@@ -120,12 +120,12 @@ class Asker(ExitStack):
             return
         unsent = b"" if is_udp else question.payload
         asked = _Pending(number, line, now_s + self._timeout_s, unsent, bytearray())
-        self.pending[line.fileno()] = asked
+        self._pending[line.fileno()] = asked
         self._events.register(line, select.EPOLLIN | (select.EPOLLOUT if unsent else 0))
 
-    def give_up(self, now_s: float) -> None:
-        while self.pending and (oldest := next(iter(self.pending.values()))).overdue_s <= now_s:
-            self.pending.pop(oldest.line.fileno()).line.close()
+    def _give_up(self, now_s: float) -> None:
+        while self._pending and (oldest := next(iter(self._pending.values()))).overdue_s <= now_s:
+            self._pending.pop(oldest.line.fileno()).line.close()
 
     def replies(self) -> Iterator[Reply]:
         ready = self._events.poll(0)
@@ -134,7 +134,7 @@ class Asker(ExitStack):
                 packet = self._handshakes.recv(80)
                 (port,) = struct.unpack_from("!H", packet, 4 * (packet[0] & 15) + 2)
                 self._ttls[port] = packet[8]
-        for asked in [self.pending[number] for number, _ in ready if number in self.pending]:
+        for asked in [self._pending[number] for number, _ in ready if number in self._pending]:
             try:
                 reply = self._advance(asked)
             except BlockingIOError:
@@ -142,7 +142,7 @@ class Asker(ExitStack):
             except OSError:  # refused, or reset
                 reply = Reply(asked.number, False, 0)
             if reply:
-                self.pending.pop(asked.line.fileno()).line.close()
+                self._pending.pop(asked.line.fileno()).line.close()
                 yield reply
 
     def _advance(self, asked: _Pending) -> Reply | None:
@@ -181,16 +181,29 @@ class AppLog(NamedTuple):
                 np.save(file, array)
 
 
-def ask_all(askers: Sequence[Asker], start_ns: int, pacing: Pacing, stop: Stop) -> AppLog:
+class Asks(Protocol):
+    def fileno(self) -> int: ...
+    def ask(self, number: int) -> None: ...
+    def replies(self) -> Iterator[Reply]: ...
+
+
+class Line(NamedTuple):
+    asker: Asks
+    stride: int = 1
+    """It is asked only every so many intervals."""
+    is_expected: bool = True
+    """Whether it is waited for even if it has answered nothing yet."""
+
+
+def ask_all(lines: Sequence[Line], start_ns: int, pacing: Pacing, stop: Stop) -> AppLog:
     """Ask on absolute deadlines, whatever comes back, until every reply is in or overdue."""
-    flows = len(askers)
-    shape = flows, pacing.count
+    flows, shape, turns = len(lines), (len(lines), pacing.count), 0
     asked_ns, replied_ns = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
     log = AppLog(asked_ns, replied_ns, np.zeros(shape, np.bool_), np.zeros(shape, np.uint8))
-    flow_of = {asker.fileno(): flow for flow, asker in enumerate(askers)}
+    flow_of = {line.asker.fileno(): flow for flow, line in enumerate(lines)}
     with select.epoll() as events, urgently():
-        for asker in askers:
-            events.register(asker, select.EPOLLIN)
+        for descriptor in flow_of:
+            events.register(descriptor, select.EPOLLIN)
 
         def listen(for_s: float) -> None:
             # epoll waits whole milliseconds, and select takes only low descriptors.
@@ -198,26 +211,39 @@ def ask_all(askers: Sequence[Asker], start_ns: int, pacing: Pacing, stop: Stop) 
                 time.sleep(min(max(for_s, 0), 0.0002))
             for descriptor, _ in events.poll(int(min(max(for_s, 0), _STOP_CHECK_S) * 1e3) / 1e3):
                 flow = flow_of[descriptor]
-                for reply in askers[flow].replies():
-                    at = flow, reply.number
-                    replied_ns[at] = time.time_ns()
-                    log.is_answer[at], log.ttl[at] = reply.is_answer, reply.ttl
+                for reply in lines[flow].asker.replies():
+                    if not replied_ns[at := (flow, reply.number)]:
+                        replied_ns[at] = time.time_ns()
+                        log.is_answer[at], log.ttl[at] = reply.is_answer, reply.ttl
 
-        for number in range(pacing.count):
-            for flow, asker in enumerate(askers):
-                due_ns = (
-                    start_ns + pacing.phase_ns(flow, flows) + round(number * pacing.interval_ns)
-                )
+        while turns < pacing.count and not (stop.is_set() or stop.is_winding_down):
+            for flow, (asker, stride, _) in enumerate(lines):
+                if turns % stride:
+                    continue
+                due_ns = start_ns + pacing.phase_ns(flow, flows) + round(turns * pacing.interval_ns)
                 listen(0)
                 while (left_ns := due_ns - time.time_ns()) > 0 and not stop.is_set():
                     listen(left_ns / 1e9)
-                if stop.is_set():
-                    return log
-                if -left_ns <= pacing.grace_ns:
-                    asked_ns[flow, number] = time.time_ns()
-                    asker.ask(number)
-        while any(asker.pending for asker in askers) and not stop.is_set():
-            listen(_STOP_CHECK_S)
-            for asker in askers:
-                asker.give_up(time.monotonic())
+                if -left_ns <= pacing.grace_ns and not stop.is_set():
+                    asked_ns[flow, turns // stride] = time.time_ns()
+                    asker.ask(turns // stride)
+            turns += 1
+        log = AppLog._make(array[:, :turns] for array in log)
+        while not stop.is_set() and time.time_ns() < _last_hope_ns(log, lines, pacing, stop):
+            listen(0.002)
     return log
+
+
+def _last_hope_ns(log: AppLog, lines: Sequence[Line], pacing: Pacing, stop: Stop) -> int:
+    """When the last reply that is worth waiting for is overdue."""
+    recent = slice(-round(pacing.timeout_ns / pacing.interval_ns) - 2, None)
+    until_ns = 0
+    for line, asked_ns, replied_ns in zip(lines, log.asked_ns, log.replied_ns, strict=True):
+        own = slice(-(-len(asked_ns) // line.stride))
+        asked_ns, replied_ns = asked_ns[own][recent], replied_ns[own][recent]
+        open_ns = int(asked_ns[replied_ns == 0].max(initial=0))
+        # When it is wound down, the questions that an outage has lost are not waited for.
+        is_over = stop.is_winding_down and open_ns < asked_ns.max(initial=0)
+        is_hopeful = (line.is_expected or replied_ns.any()) and not is_over
+        until_ns = max(until_ns, open_ns + (pacing.timeout_ns if is_hopeful else pacing.linger_ns))
+    return until_ns

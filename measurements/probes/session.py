@@ -54,6 +54,8 @@ class Stop:
 
     def __init__(self) -> None:
         self.flag = bytearray(1)
+        self.is_winding_down = False
+        """Whether to send no more, and end once the last replies are in."""
 
     def set(self) -> None:
         self.flag[0] = 1

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from measurements.record.cells import from_cell, to_cell
 from measurements.record.model import RecordError
+from measurements.record.traits import RESTARTING
 
-RESTART = "restart"
-"""Stands for the kind where recovery has restarted a node, until its paths were back."""
+RESTART = RESTARTING.name
 
 
 def place_of(target: str, interface: str | None) -> str:

@@ -3,22 +3,22 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
-from measurements.record.answers import Answers, read_answers
-from measurements.record.faults import Switch, read_faults
+from measurements.record.answers import Answers, read_answers, write_answers
+from measurements.record.faults import Switch, read_faults, write_faults
 from measurements.record.model import FORMAT_VERSION, RecordError, Run, Trial
-from measurements.record.packets import Packets, read_packets
+from measurements.record.packets import Packets, read_packets, write_packets
 
 RUN, TRIAL, PACKETS, FAULTS = "run.json", "trial.json", "packets.csv.gz", "faults.csv"
 ANSWERS = "answers.csv.gz"
-Model = TypeVar("Model", Run, Trial)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class TrialData:
 
 
 def read_run(folder: Path | str) -> Run:
-    return _read(Path(folder, RUN), Run)
+    return read_stored(Path(folder, RUN), Run)
 
 
 def finished_trials(folder: Path | str, run: Run) -> list[str]:
@@ -39,7 +39,7 @@ def finished_trials(folder: Path | str, run: Run) -> list[str]:
 
 def read_trial(folder: Path | str, name: str) -> TrialData:
     place = Path(folder, "trials", name)
-    trial = _read(place / TRIAL, Trial)
+    trial = read_stored(place / TRIAL, Trial)
     counts = {request.name: request.sent for request in trial.requests}
     if max(counts.values(), default=0) > trial.probe.planned:
         raise RecordError(f"{place / TRIAL} counts more packets than its probe could send.")
@@ -47,6 +47,26 @@ def read_trial(folder: Path | str, name: str) -> TrialData:
     answers = read_answers(place / ANSWERS, asked) if asked else {}
     packets = read_packets(place / PACKETS, counts)
     return TrialData(trial, packets, read_faults(place / FAULTS), answers)
+
+
+def write_trial(
+    place: Path,
+    trial: Trial,
+    packets: Mapping[str, Iterable[Packets]],
+    faults: Iterable[Switch],
+    answers: Mapping[str, Answers],
+) -> None:
+    write_packets(place / PACKETS, packets)
+    if answers:
+        write_answers(place / ANSWERS, answers)
+    write_faults(place / FAULTS, faults)
+    (place / TRIAL).write_text(trial.model_dump_json(indent=1), encoding="utf-8")
+
+
+def remove_trial(folder: Path | str, name: str) -> None:
+    """At once, so that no half of it can pass for a finished trial."""
+    place = Path(folder, "trials", name)
+    shutil.rmtree(place.rename(place.with_name(f".{name}.partial")))
 
 
 @contextmanager
@@ -84,7 +104,7 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def _read(path: Path, model: type[Model]) -> Model:
+def read_stored(path: Path, model: type[Model]) -> Model:
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:

@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from measurements.record.traits import DEFAULT_POLICY, Kind, kind_named, uses_one_path
+
 FORMAT_VERSION = 1
 
 
@@ -43,6 +45,8 @@ class PathRecord(Stored):
     since_ns: int | None = None
     """When repair added it. Without this, it was in use from the start."""
     counters: Counters | None = None
+    echoes: int | None = None
+    """If echoes were sent over it to see that it was cut: how many came back."""
 
 
 class Promise(Stored):
@@ -108,8 +112,15 @@ class RequestRecord(Stored):
     """When its packet 0 was due."""
     theory: float | None = None
     """The delivery that the schedule gives in the long run, where that is known."""
-    redundancy: str = "duplicate"
+    redundancy: str = DEFAULT_POLICY
+    one_path_at_a_time: bool | None = None
+    rate_hz: float | None = Field(default=None, gt=0)
+    """If it was probed at another rate than the trial's."""
+    deadline_ms: float | None = None
+    """Only if the user has stated one. A later answer then counts as lost."""
     detection: Detection | None = None
+    failover_ms: float | None = None
+    """The longest that its policy takes to leave a dead path. None if that is up to the core."""
     first_active: str | None = None
     """With one path at a time: the UPF that carried the packets when the trial began."""
     survival_ms: float | None = None
@@ -124,7 +135,8 @@ class RequestRecord(Stored):
     @property
     def switches(self) -> bool:
         """Whether it has several paths, and uses one at a time."""
-        return self.redundancy != "duplicate" and len(self.paths) > 1
+        one = self.one_path_at_a_time
+        return (uses_one_path(self.redundancy) if one is None else one) and len(self.paths) > 1
 
 
 class ProbeRecord(Stored):
@@ -149,6 +161,19 @@ class Repair(Stored):
     started_ns: int
     finished_ns: int
     outcome: str
+
+
+class Health(Stored):
+    """How the lab's machines fared during a trial."""
+
+    stalls: tuple[tuple[int, int], ...] = ()
+    """When a program that was ready to run did not, as pairs of start_ns and end_ns."""
+    full: tuple[tuple[int, int], ...] = ()
+    """When programs were waiting for a core nearly all of the time."""
+    cpu_pressure: float | None = None
+    """The share of time in which some program waited for a core, on the busiest machine."""
+    dropped: dict[str, int] = {}
+    """By node that no fault hit: the packets that its full sockets and queues dropped."""
 
 
 class Trial(Stored):
@@ -178,6 +203,20 @@ class Trial(Stored):
     probe: ProbeRecord
     requests: tuple[RequestRecord, ...]
     repairs: tuple[Repair, ...] = ()
+    kinds: tuple[Kind, ...] = ()
+    """The traits of the kinds in `fault`."""
+    health: Health | None = None
+    discarded: tuple[str, ...] = ()
+    """Why each earlier attempt at this trial was spoilt by the machine, and not kept."""
+
+    @property
+    def planned_kinds(self) -> list[Kind]:
+        names = [] if self.fault == "none" else self.fault.split("+")
+        return [kind_named(name, self.kinds) for name in names]
+
+    def probe_of(self, request: RequestRecord) -> ProbeRecord:
+        own = {"rate_hz": request.rate_hz, "deadline_ms": request.deadline_ms}
+        return self.probe.model_copy(update={key: value for key, value in own.items() if value})
 
 
 class ArmRecord(Stored):

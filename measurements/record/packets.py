@@ -5,7 +5,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,11 @@ class Packets:
     def delivered(self) -> NDArray[np.bool_]:
         return np.asarray(self.received_ns != NEVER)
 
+    def within(self, deadline_ns: int) -> "Packets":
+        """The same, of which the late ones are lost."""
+        in_time = self.received_ns <= self.sent_ns + deadline_ns
+        return replace(self, received_ns=np.where(in_time, self.received_ns, NEVER))
+
 
 COLUMNS = tuple(field.name for field in fields(Packets))
 _REQUIRED = ("seq", "sent_ns", "copies", "uplink_copies")
@@ -67,6 +72,11 @@ def join(sender: End, reflector: End | None, timeout_ns: int) -> Iterator[Packet
         received_ns[received_ns > sent_ns + timeout_ns] = NEVER
         times = (sent_ns, received_ns, copies, reflected_ns, replied_ns, uplink_copies)
         yield Packets(seq.astype(np.int32), *times)
+
+
+def concatenated(pieces: Iterable[Packets]) -> Packets:
+    held = list(pieces)
+    return Packets(*(np.concatenate([getattr(each, name) for each in held]) for name in COLUMNS))
 
 
 def _take(

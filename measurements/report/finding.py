@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from measurements.checks.verdict import WORST_FIRST, Judged
 from measurements.pooling import pooled_delivery
 from measurements.results import Results
 from measurements.series import Series
-from measurements.survival import SurvivalVerdict
-from measurements.verdicts import Verdict
+from measurements.words import listed
 
 _MOST_NAMED = 4
 
@@ -30,19 +30,13 @@ def finding(runs: Sequence[Results], series: Sequence[Series]) -> str:
     return " ".join(filter(None, sentences)) or "No packet was measured."
 
 
-def _promises(promise: str, verdicts: Sequence[Verdict | SurvivalVerdict]) -> str:
+def _promises(promise: str, verdicts: Sequence[Judged]) -> str:
     """Misses come first."""
     clauses = []
-    for outcome in ("missed", "inconclusive", "met"):
-        names = [
-            f"{each.request} ({each.group})" if each.group else each.request
-            for each in verdicts
-            if each.verdict == outcome
-        ]
+    for outcome in WORST_FIRST:
+        names = [each.whose for each in verdicts if each.verdict == outcome]
         whom = (
-            _listed(names)
-            if len(names) <= _MOST_NAMED
-            else f"{len(names)} of {len(verdicts)} cases"
+            listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} of {len(verdicts)} cases"
         )
         clauses += [f"{outcome} for {whom}"] * bool(names)
     return f"The {promise} was {'; it was '.join(clauses)}." if clauses else ""
@@ -88,7 +82,7 @@ def _telling(parts: Sequence[tuple[Series, pd.DataFrame]]) -> list[tuple[Series,
 
 
 def _span(texts: Sequence[str], parts: Sequence[object]) -> str:
-    return _listed(texts) if len(parts) <= _MOST_NAMED else f"between {_listed(texts)}"
+    return listed(texts) if len(parts) <= _MOST_NAMED else f"between {listed(texts)}"
 
 
 def _share(rows: pd.DataFrame) -> str:
@@ -103,7 +97,3 @@ def _share(rows: pd.DataFrame) -> str:
 def _name(series: Series, *more: str) -> str:
     first, *rest = *series.parts, *more
     return f"{first} ({', '.join(rest)})" if rest else first
-
-
-def _listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)

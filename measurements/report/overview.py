@@ -8,6 +8,7 @@ import pandas as pd
 
 from measurements import apps
 from measurements.analysis import silence_of
+from measurements.checks.availability import cannot_judge
 from measurements.pooling import pooled_delivery, pooled_mean
 from measurements.results import Results
 from measurements.series import Series
@@ -15,7 +16,7 @@ from measurements.series import Series
 _MOST_DRIFT = 0.01
 _POLICY_COLUMNS = (
     *("Series", "Policy", "Longest outage ms", "Survival ms", "Longer outages", "Sent", "Lost"),
-    *("p50 ms", "p99 ms", "Bytes per byte"),
+    *("p50 ms", "p99 ms", "Bytes per byte", "Restarted"),
 )
 
 
@@ -37,6 +38,7 @@ def overview(series: Sequence[Series]) -> pd.DataFrame:
 
 def _row(series: Series, rows: pd.DataFrame) -> dict[str, str]:
     pdr, probability = pooled_delivery(rows), rows["failure_probability"].iloc[0]
+    restarted = (name for names in rows["restarted"] if names for name in names.split(", "))
     return {
         "Series": ", ".join(series.parts),
         "p": "" if math.isnan(probability) else f"{probability:g}",
@@ -55,6 +57,7 @@ def _row(series: Series, rows: pd.DataFrame) -> dict[str, str]:
         "With retries ms": figure_text(pooled_mean(rows, "delivery_time").value, 2),
         "Longest outage ms": figure_text(rows["longest_outage_ms"].max(), 0),
         "Bytes per byte": figure_text(rows["bytes_per_payload_byte"].mean(), 1),
+        "Restarted": ", ".join(dict.fromkeys(restarted)),
     }
 
 
@@ -117,15 +120,16 @@ def warnings(results: Results) -> list[str]:
     for analysis in results.analyses:
         for measured in analysis.requests:
             row, load = measured.row, measured.record.load
-            notes = [row["problems"]] if row["problems"] else []
+            notes = list(filter(None, (row["problems"], cannot_judge(measured))))
             silences = [silence_of(path) for path in measured.path_rows if path["silent"]]
             notes += [text for text in silences if text not in row["problems"]]
             if row["unexplained"]:
                 notes.append(
                     f"no fault explains {row['unexplained']:,} of the lost packets, and "
-                    f"{row['late']:,} replies came too late; "
-                    "the machine or a link may be overloaded"
+                    f"{row['late']:,} replies came too late; a link may be overloaded"
                 )
+            if lost := measured.losses.by_machine:
+                notes.append(f"{measured.strain.words}, which may have cost {lost:,} packets")
             if measured.record.app:
                 notes += apps.notes(row)
             if abs(measured.drift) > _MOST_DRIFT:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from measurements.checks.verdict import overall
 from measurements.figures import comparison, fig8, policies, tails, timeline, verdicts
 from measurements.report.finding import finding
 from measurements.report.html import write_page
@@ -10,7 +11,6 @@ from measurements.report.overview import app_table, overview, policy_table, warn
 from measurements.report.pictures import Drawing, draw_all
 from measurements.results import Results
 from measurements.series import Series, split, stacks
-from measurements.verdicts import overall
 
 
 def write_report(runs: Sequence[Results], folder: Path | str) -> list[Path]:
@@ -36,7 +36,7 @@ def write_report(runs: Sequence[Results], folder: Path | str) -> list[Path]:
         overview=overview(series),
         apps=app_table(series),
         policies=policy_table(policies.compared(series)),
-        outcome=overall(verdict for results in runs for verdict in results.all_verdicts),
+        outcome=overall(run.outcome for run in runs if run.outcome and run.all_verdicts),
         warnings=[(results.label, text) for results in runs for text in warnings(results)],
     )
     return [*(each.png for each in pictures.values()), folder / "report.html"]

@@ -8,7 +8,7 @@ from pathlib import Path
 from testbed.agent.probes import sockets
 from testbed.agent.probes.commands import Command, end_commands, start_commands
 from testbed.campaigns.design import Design
-from testbed.campaigns.probing import Prober
+from testbed.experiment.probing import Prober
 from testbed.plan import Service
 
 _PATIENCE_S = 10
@@ -30,8 +30,8 @@ def filled(
 class Commands:
     """With a tool that runs no program, every step does nothing."""
 
-    def __init__(self, design: Design, prober: Prober) -> None:
-        self._prober, self._probe = prober, design.campaign.probe
+    def __init__(self, design: Design, prober: Prober, services: Sequence[Service]) -> None:
+        self._prober, self._services, self._probe = prober, services, design.campaign.probe
 
         def far_end(service: Service) -> IPv4Address:
             """A command talks to the campaign's server, or else to the request's app."""
@@ -45,7 +45,7 @@ class Commands:
                     output=f"{sockets.FOLDER}/{service.ue}{'.server' if at_dn else ''}.txt",
                     folder=str(design.path.parent.resolve()),
                 )
-                for service in prober.services
+                for service in services
                 if words
             ]
 
@@ -63,7 +63,7 @@ class Commands:
 
     def finish(self, folder: Path | str) -> dict[str, str]:
         """Keep the output under `folder`, and say which requests' commands failed."""
-        ue, dn, services = self._prober.ue.agent, self._prober.dn.agent, self._prober.services
+        ue, dn, services = self._prober.ue.agent, self._prober.dn.agent, self._services
         output = Path(folder, "output")
         if self._probe.tool == "ping":
             output.mkdir()

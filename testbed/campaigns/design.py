@@ -8,7 +8,6 @@ from pathlib import Path
 
 from placement import ALGORITHMS, Placement, PlacementError
 from testbed.campaigns import schedules
-from testbed.campaigns.exposure import Planned
 from testbed.campaigns.model import MOST_PACKETS, Campaign, Outage, load_campaign
 from testbed.campaigns.origin import Origin, origin_of
 from testbed.campaigns.replay import check_replay, read_replay
@@ -23,6 +22,7 @@ from testbed.notices import notice
 from testbed.plan import Plan, Service, build_plan
 from testbed.plan.faults import Event
 from testbed.plan.names import slug
+from testbed.plan.schedule import Planned
 from testbed.plan.targets import Targets
 from testbed.roles import CORE_ROLES
 
@@ -243,7 +243,7 @@ def _check_requests(design: Design, arm: Variant, plan: Plan, rejected: Mapping[
     most = max(len(service.paths) for service in probed)
     inherited = arm.replicas == campaign.replicas
     keys = ("replicas",) if inherited else ("arms", design.arms.index(arm), "replicas")
-    for service in (service for service in probed if service.policy == "core"):
+    for service in (service for service in probed if service.traits.moved_by_core):
         if min(arm.replicas or (most,)) < len(service.paths):
             cause = (
                 f"{shown(service.request)} has `redundancy: core`{where}, and the SMF chooses "

@@ -138,11 +138,6 @@ class Fault(FileModel):
     def schedule(self) -> str:
         return next(key for key in _SCHEDULES if getattr(self, key) is not None)
 
-    @property
-    def longest_delay_ms(self) -> float:
-        """The most that the kind `delay` is likely to add each way."""
-        return (self.delay_ms or 0) + 4 * (self.jitter_ms or 0)
-
     @model_validator(mode="after")
     def _one_schedule(self) -> Self:
         given = [key for key in _SCHEDULES if getattr(self, key) is not None]

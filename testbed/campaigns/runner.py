@@ -8,20 +8,30 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from measurements.analysis import Analysis, analyse
-from measurements.record.folder import RUN, adding_trial, finished_trials, read_run, read_trial
+from measurements.checks.machine import spoilt_by_machine, went_wrong
+from measurements.record.folder import (
+    RUN,
+    adding_trial,
+    finished_trials,
+    read_run,
+    read_trial,
+    remove_trial,
+    write_trial,
+)
 from measurements.record.model import RecordError, Run
 from measurements.results import Results, collect, write_tables
 from placement import Placement
 from testbed.campaigns import ownership
-from testbed.campaigns.casualties import lives, unplanned_deaths, unplanned_radio_losses
 from testbed.campaigns.design import Design, TrialPlan, Variant, check_faults_fit, place_arms
 from testbed.campaigns.progress import Progress
-from testbed.campaigns.recording import describe_run, write_trial
-from testbed.campaigns.trial import Bench
+from testbed.campaigns.recording import describe_run
+from testbed.campaigns.trial import Trials
+from testbed.campaigns.unplanned import lives, unplanned_deaths, unplanned_radio_losses
 from testbed.deploy.choice import check_stack
 from testbed.errors import InputError, TestbedError
 from testbed.files.outputs import claim_folder, hand_over, write_atomically
-from testbed.lab import Choice, start_lab
+from testbed.lab import Choice, Lab, start_lab
+from testbed.lab.logbook import keep_logs, read_logs
 from testbed.notices import notice
 
 
@@ -34,12 +44,15 @@ class Where:
     name: str | None = None
 
 
+_MOST_ATTEMPTS = 3
+
+
 class _VoidTrial(TestbedError):
     """The lab broke in a way that no fault of the trial called for."""
 
-    def __init__(self, trial: str, cause: str) -> None:
+    def __init__(self, trial: str, cause: str, by_machine: bool = False) -> None:
         super().__init__(f"Trial {trial} is void: {cause}.")
-        self.cause = cause
+        self.cause, self.by_machine = cause, by_machine
 
 
 def run_campaign(
@@ -103,7 +116,7 @@ class _Runner:
             for name in (finished_trials(folder, run) if run else ())
         }
         self._lab_held = ExitStack()
-        self._ready: tuple[Variant, Bench] | None = None
+        self._ready: tuple[Variant, Trials] | None = None
 
     def finish(self) -> Results:
         left = [trial for trial in self.design.trials if trial.name not in self.analyses]
@@ -130,42 +143,76 @@ class _Runner:
         done, duration_s = len(self.analyses), self.design.campaign.probe.duration_s
         with Progress(done + len(left), done, duration_s) as progress:
             for trial in left:
-                try:
-                    self._run_one(trial, progress)
-                except _VoidTrial as error:
-                    notice(f"{error} Running it again on a fresh lab.")
-                    self._ready = None
-                    # Keeping only the attempts that went well would flatter the lab.
-                    self._run_one(trial, progress, f"a first attempt was void: {error.cause}")
-                self.analyses[trial.name] = analyse(read_trial(self.folder, trial.name))
-                progress.finish(self.analyses[trial.name])
+                self.analyses[trial.name] = analysis = self._run_until_kept(trial, progress)
+                progress.finish(analysis)
 
-    def _run_one(self, trial: TrialPlan, progress: Progress, problem: str = "") -> None:
-        bench = self._bench_for(trial.arm)
+    def _run_until_kept(self, trial: TrialPlan, progress: Progress) -> Analysis:
+        """Only what the machine spoilt is forgotten: to keep just the attempts that went well
+        would flatter the lab."""
+        discarded: list[str] = []
+        problem = ""
+        while True:
+            is_last = len(discarded) + 1 >= _MOST_ATTEMPTS
+            try:
+                lab = self._run_one(trial, progress, problem, discarded)
+            except _VoidTrial as error:
+                if is_last if error.by_machine else problem:
+                    raise
+                notice(f"{error} Running it again on a fresh lab.")
+                self._ready = None
+                if error.by_machine:
+                    discarded.append(error.cause)
+                else:
+                    problem = f"a first attempt was void: {error.cause}"
+                continue
+            analysis = analyse(read_trial(self.folder, trial.name))
+            if is_last or not (cause := spoilt_by_machine(analysis)):
+                if went_wrong(analysis):
+                    self._keep_logs(lab, trial.name)
+                return analysis
+            notice(f"Trial {trial.name} is spoilt: {cause}. Running it again.")
+            discarded.append(cause)
+            remove_trial(self.folder, trial.name)
+
+    def _run_one(
+        self, trial: TrialPlan, progress: Progress, problem: str, discarded: list[str]
+    ) -> Lab:
+        trials = self._lab_for(trial.arm)
+        lab, targets = trials.lab, trials.network.targets
         progress.begin(trial)
         with adding_trial(self.folder, trial.name) as draft:
-            before = lives(bench.lab)
-            seen = bench.observe(trial, draft)
-            if dead := unplanned_deaths(before, lives(bench.lab), seen.switches, bench.targets):
-                said = bench.lab.logs(dead[0], 1).strip()
+            before = lives(lab)
+            seen = trials.observe(trial, draft)
+            if dead := unplanned_deaths(before, lives(lab), seen.faults, targets):
+                self._keep_logs(lab, f"{trial.name}-void")
+                said = lab.logs(dead[0], 1).strip()
                 cause = f"{', '.join(dead)} died with no fault to call for it (last line: {said})"
                 raise _VoidTrial(trial.name, cause)
-            silent = bench.lab.silent_paths()
-            if silent or seen.repairs.done or seen.has_moved:
+            silent, troubles = lab.silent_paths(), trials.network.player.troubles
+            if silent or troubles or seen.trial.repairs or trials.has_moved(seen):
                 # A fresh lab is up sooner than a core restores the sessions of a crashed UPF.
                 # And a request that has moved would not meet the next trial's faults as planned.
                 self._ready = None
-            if ues := unplanned_radio_losses(bench.lab, silent, seen.switches, bench.targets):
+            if ues := unplanned_radio_losses(lab, silent, seen.faults, targets):
                 cause = f"{ues[0]} lost its radio link, as happens on an overloaded machine"
-                raise _VoidTrial(trial.name, cause)
-            if bench.player.troubles:
-                self._ready = None
-            for found in seen.problems.values() if problem else ():
-                found.append(problem)
-            bench.records.collect(draft)
-            write_trial(draft, bench, trial, seen)
+                raise _VoidTrial(trial.name, cause, by_machine=True)
+            requests = tuple(
+                each.model_copy(update={"problems": (*each.problems, *filter(None, [problem]))})
+                for each in seen.trial.requests
+            )
+            record = seen.trial.model_copy(
+                update={"requests": requests, "discarded": tuple(discarded)}
+            )
+            trials.records.collect(draft)
+            packets = {name: pieces() for name, pieces in seen.packets.items()}
+            write_trial(draft, record, packets, seen.faults, seen.answers)
+        return lab
 
-    def _bench_for(self, arm: Variant) -> Bench:
+    def _keep_logs(self, lab: Lab, trial: str = "last") -> None:
+        if self.run:
+            keep_logs(read_logs(lab), self.folder / "logs" / trial)
+
+    def _lab_for(self, arm: Variant) -> Trials:
         if self._ready and self._ready[0] is arm:
             return self._ready[1]
         self._lab_held.close()
@@ -180,15 +227,16 @@ class _Runner:
             inventory=Path(self.where.inventory) if self.where.inventory else None,
         )
         self._lab_held.callback(lab.down)
+        self._lab_held.push(lambda _, error, __: self._keep_logs(lab) if error else None)
         self._own(lab)
         for each in self.design.arms:  # before any trial is spent
             check_stack(each.scenario, [lab.state.setup.stack])
         check_faults_fit(self.design, arm, lab.plan)
-        bench = Bench(self.design, lab, self._lab_held)
-        self.run = self.run or describe_run(bench, self.placements)
+        trials = Trials(self.design, lab, self._lab_held)
+        self.run = self.run or describe_run(self.design, lab, self.placements, trials.kept_awake)
         self._store("running")
-        self._ready = arm, bench
-        return bench
+        self._ready = arm, trials
+        return trials
 
     def _store(self, status: str) -> None:
         assert self.run

@@ -12,12 +12,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from placement import parts
-from testbed.campaigns.exposure import Planned
 from testbed.campaigns.model import Fault, Outage
 from testbed.campaigns.strata import Risk, deal
 from testbed.files.scenario import Scenario
 from testbed.plan import Path
+from testbed.plan.failures import failures_of
 from testbed.plan.faults import Event
+from testbed.plan.schedule import Planned
 from testbed.plan.targets import Targets
 
 Span = tuple[int, int]
@@ -50,21 +51,7 @@ def odds_of(fault: Fault, probability: float | None, targets: Targets, scenario:
 
 def scenario_odds(targets: Targets, scenario: Scenario, scale: float) -> dict[str, float]:
     """The scenario's probabilities times `scale`. A value above 1 means that it is too large."""
-    failures = {host.name: scenario.failure_of(host) for host in scenario.hosts}
-    down = {
-        targets.zones[zone.name]: scale * zone.failure
-        for zone in scenario.zones
-        if zone.name in targets.zones
-    }
-    down |= {targets.resolve(f"cell:{cell.name}"): scale * cell.failure for cell in scenario.cells}
-    for upf in targets.plan.with_role("upf"):
-        if failure := failures.get(str(upf.host)):
-            machine = down[targets.hosts[str(upf.host)]] = scale * failure.machine
-            # The model adds the two causes. Drawn independently they overlap, which this makes up.
-            down[upf.name] = scale * failure.software / (1 - machine) if machine < 1 else 0
-        elif scenario.cloud:
-            down[upf.name] = scale * (1 - scenario.cloud.availability)
-    return down
+    return {name: float(share) for name, share in failures_of(scenario, targets, scale).items()}
 
 
 def all_down(paths: Iterable[Sequence[str]], down: Mapping[str, float]) -> float:

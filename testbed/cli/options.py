@@ -17,6 +17,9 @@ Jobs = Annotated[
 ]
 OverwriteResults = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
 Node = Annotated[str, typer.Argument(help="A node, as `testbed status` names it.")]
+Junit = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Algorithm = Annotated[
     str,

@@ -57,3 +57,9 @@ _POLICIES = {
 
 def policy_named(name: str = "duplicate", detect: Detect | None = None) -> PolicyTraits:
     return replace(_POLICIES[name], detect=detect) if detect else _POLICIES[name]
+
+
+def policies_by_failover() -> list[str]:
+    """The slowest first."""
+    times_ms = {name: policy.failover_ms for name, policy in _POLICIES.items()}
+    return sorted(times_ms, key=lambda name: (times_ms[name] is not None, -(times_ms[name] or 0)))

@@ -13,12 +13,11 @@ def await_apps(lab: Lab) -> None:
     asked = {s.request: s for s in plan.services if s.is_at_edge and plan.app_for(s).probe}
     if not asked:
         return
-    from testbed.agent.probes.questions import Pace, await_answers  # loads numpy
+    from testbed.agent.probes.questions import await_answers  # loads numpy
 
-    pace = Pace(interval_s=0.05, patience_s=2 + 2 * plan.round_trip_s)
-    for request in lab.ue_agent.call(
-        await_answers, list(asked), pace, PATIENCE_S + pace.patience_s
-    ):
+    patience_s = 2 + 2 * plan.round_trip_s
+    timeouts_s = dict.fromkeys(asked, PATIENCE_S + patience_s)
+    for request in lab.ue_agent.call(await_answers, timeouts_s, 0.05, patience_s):
         node = asked[request].paths[0].far_end
         tail = "".join(f"\n  {line}" for line in lab.logs(node, _LOG_LINES).splitlines())
         notice(

@@ -54,8 +54,11 @@ class Player(AbstractContextManager["Player"]):
         """What went wrong in recovering from the last schedule's faults."""
         return list(dict.fromkeys(self._recovery.troubles))
 
-    def prepare(self, events: Iterable[Event]) -> None:
-        """Do all that is slow. The events hit the nodes that the lab has at this moment."""
+    def prepare(self, events: Iterable[Event], restores_upfs: bool = False) -> None:
+        """Do all that is slow. The events hit the nodes that the lab has at this moment.
+
+        With `restores_upfs`, recovery also helps a path that the core does not bring back.
+        """
         targets = Targets(self._lab.plan)
         self._events = sorted(events, key=lambda event: event.at_ns)
         self._targets = {event.target: targets[event.target] for event in self._events}
@@ -79,7 +82,7 @@ class Player(AbstractContextManager["Player"]):
             for machine, share in self._shares.items()
         ]:
             loading.result()
-        self._recovery.prepare(calls_for_recovery(self._events, targets))
+        self._recovery.prepare(calls_for_recovery(self._events, targets, restores_upfs))
 
     def start(self, start_ns: int) -> None:
         """Returns at once. `start_ns` is on the clock of `time.time_ns`."""

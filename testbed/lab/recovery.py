@@ -162,7 +162,11 @@ class Recovery:
         ]
         if now.due - step:
             # Packets that left before these paths were back have only the others to arrive by.
-            detect = [s.detect for s in lab.plan.services if s.traits.is_watched]
+            detect = [
+                s.detect
+                for s in lab.plan.services
+                if s.traits.is_watched and set(s.paths) & order.paths_of(step)
+            ]
             noticed_s = max((d.interval_ms * (d.misses + 2) / 1000 for d in detect), default=0)
             time.sleep(_HANDOVER_S + self._round_trip_s + noticed_s)
 

@@ -29,7 +29,9 @@ class Call(NamedTuple):
     """The healed nodes whose programs are gone."""
 
 
-def calls_for_recovery(events: Sequence[Event], targets: Targets) -> list[Call]:
+def calls_for_recovery(
+    events: Sequence[Event], targets: Targets, restores_upfs: bool = False
+) -> list[Call]:
     """When to recover. A UPF is left to the core, since a campaign measures how the core copes."""
     calls: list[Call] = []
     since_ns: dict[tuple[str, Impairment], int] = {}
@@ -38,7 +40,7 @@ def calls_for_recovery(events: Sequence[Event], targets: Targets) -> list[Call]:
         crashed = impairment.traits.needs_restart
         if at_ns - since_ns.pop((target, impairment)) >= _BRIEF_NS or crashed:
             hit = targets.out_of_reach(target, impairment)
-            if not all(rejoins_unaided(targets.plan.node(name)) for name in hit):
+            if restores_upfs or not all(rejoins_unaided(targets.plan.node(name)) for name in hit):
                 calls.append(Call(at_ns, hit, hit if crashed else set()))
 
     for at_ns, target, impairment, state in events:

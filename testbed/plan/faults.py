@@ -38,6 +38,11 @@ class Impairment(BaseModel):
     def traits(self) -> FaultKind:
         return KINDS[self.kind]
 
+    @property
+    def longest_delay_ms(self) -> float:
+        """The most that it is likely to add each way."""
+        return (self.delay_ms or 0) + 4 * (self.jitter_ms or 0)
+
     @model_validator(mode="after")
     def _settings_fit_the_kind(self) -> Self:
         for key, kind in ((key, kind) for kind, keys in SETTINGS.items() for key in keys):

@@ -1,28 +1,29 @@
-"""Crash and heal each node once, while every request is asked without a pause."""
+"""The schedules that crash and heal one target, while every request is asked without a pause."""
 
-import math
-import signal
-import threading
-import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
 
-from testbed.agent.probes.questions import await_answers, begin_watch, end_watch
-from testbed.lab.faults import fail, heal
-from testbed.notices import notice
-from testbed.plan import Path, Plan, Service
-from testbed.plan.faults import Impairment
+from measurements.checks.single_points import FAILOVERS, GLITCH_MS, Attempt, Effect, attempts_in
+from measurements.record.faults import RESTART
+from testbed.experiment.bench import play
+from testbed.experiment.lab_network import LabNetwork
+from testbed.experiment.pace import failover_ms
+from testbed.lab.network import NetworkChanged
+from testbed.plan import Path as LabPath
+from testbed.plan import Plan
+from testbed.plan.faults import Event, Impairment
+from testbed.plan.schedule import Schedule
 from testbed.plan.targets import Targets
-from testbed.remote.connection import Agent
-from testbed.verify.result import CrashResult
-from testbed.verify.trying import Bench
+from testbed.verify.active_paths import ActivePaths
+from testbed.verify.record import Record
 
-GLITCH_MS = 20
-"""An outage of up to this, beyond what its policy needs to fail over, interrupts no request."""
-_FAILOVERS = 5  # a busy machine stretches one
-_BEFORE_S, _DOWN_S, _AFTER_S = 0.1, 0.5, 0.2
-_CORE_RECOVERY_S = 45
+_BEFORE_NS, _DOWN_S = 100_000_000, 0.5
+_CORE_RECOVERY_S, _LONGEST_TRIAL_S = 45, 300
 _QUESTIONS_PER_SURVIVAL, _MOST_QUESTIONS_PER_S = 20, 1000
+_MOST_ATTEMPTS = 3
+_USUAL_S = 2.5  # with the restarts, and the repeats of single points
+_CRASH = Impairment(kind="crash")
 
 
 def crash_targets(plan: Plan) -> list[str]:
@@ -36,105 +37,77 @@ def crash_targets(plan: Plan) -> list[str]:
     return found + [zone for zone in targets.zones.values() if targets[zone].nodes not in known]
 
 
-def remedies(plan: Plan, service: Service) -> dict[str, str]:
-    """By target: what to change in the scenario if it turns out to be a single point."""
-    cells = "Give it paths through two `cells`, so that no gNB or UE context carries them all."
-    smfs = "Add `core: {smf: per-host}`, so that each path has an SMF of its own."
-    if service.policy == "core":  # its one session can use neither
-        return {}
-    paths, found = service.paths, {}
-    if len(paths) > 1 and len({path.gnb for path in paths}) == 1:
-        # Healing these may take a restart of the gNB.
-        found = {node.name: cells for node in plan.nodes if "n2" in node.ports}
-        found |= {paths[0].gnb: cells, service.ue: cells}
-    if len(paths) > 1 and not plan.smf_per_host:
-        found |= {path.smf: smfs for path in paths if path.smf}
-    names = Targets(plan).nodes
-    return {names[node]: remedy for node, remedy in found.items()}
-
-
-class Crasher:
-    """`watcher` is an agent of its own beside the UEs, since healing keeps the lab's busy."""
-
+class Crashes:
     def __init__(
-        self, bench: Bench, watcher: Agent, survival_ms: Mapping[str, float | None]
+        self, network: LabNetwork, active: ActivePaths, record: Record, scratch: Path
     ) -> None:
-        self._bench, self._watcher = bench, watcher
-        self._bearable_ms = {
-            name: min(GLITCH_MS + _FAILOVERS * 1000 * failover_s, survival_ms[name] or math.inf)
-            for name, failover_s in bench.failover_s.items()
-        }
-        self._intervals_s = dict.fromkeys(bench.failover_s, bench.pace.interval_s)
-        strict = {name: ms for name in self._intervals_s if (ms := survival_ms[name])}
+        self._network, self._active, self._record, self._scratch = network, active, record, scratch
+        lab, pace = network.lab, network.pace
+        self.targets = crash_targets(lab.plan)
+        self._spare_attempts = len(self.targets)  # for those that the machine spoils
+        intervals_s = {service.request: pace.interval_s for service in lab.plan.services}
+        asked = (each for each in lab.state.scenario.requests if each.name in intervals_s)
+        strict = {each.name: each.survival_ms for each in asked if each.survival_ms}
         for name, ms in strict.items():
             wanted_s = max(ms / 1000 / _QUESTIONS_PER_SURVIVAL, len(strict) / _MOST_QUESTIONS_PER_S)
-            self._intervals_s[name] = min(bench.pace.interval_s, wanted_s)
-
-    def crash(self, target: str) -> CrashResult:
-        bench, lab, pace = self._bench, self._bench.lab, self._bench.pace
-        hit = [node.name for node in Targets(lab.plan)[target].nodes]
-        rescued = [
-            service.request
-            for service in lab.plan.services
-            if service.policy == "core" and _can_move(lab.paths_in_use(service), hit)
-        ]
-        bench.steering.into_harm(hit)
-        self._watcher.call(begin_watch, self._intervals_s, pace.patience_s)
-        time.sleep(_BEFORE_S + 2 * max(bench.failover_s.values()))
-        try:
-            fail(lab, target, Impairment(kind="crash"))
-            # Long enough that an outage which lasts as long as the crash passes for no failover.
-            longest_s = 2 * max(self._bearable_ms.values()) / 1000
-            time.sleep(max(_DOWN_S, longest_s, 5 * pace.interval_s))
-            self._watcher.call(await_answers, rescued, pace, _CORE_RECOVERY_S)
-        finally:
-            with _uninterrupted():
-                healing = heal(lab, target, "crash")
-        bench.require_whole(f"after {target} was crashed and healed")
-        time.sleep(max(_AFTER_S, 2 * pace.interval_s))
-        outages = self._watcher.call(end_watch)
-        bearable_ms, stopped = dict(self._bearable_ms), {*hit, *healing.restarted}
-        for service in lab.plan.services:
-            # No failover gets round a node that is on every path.
-            if stopped.intersection(*(path.nodes for path in lab.paths_in_use(service))):
-                bearable_ms[service.request] = min(bearable_ms[service.request], GLITCH_MS)
-        return CrashResult(
-            target=target,
-            nodes=hit,
-            outage_ms={name: round(each.ms, 1) for name, each in outages.items()},
-            outage_bounds_ms={
-                name: (round(each.at_least_ms, 3), round(each.at_most_ms, 3))
-                for name, each in outages.items()
-            },
-            interrupted=[n for n, each in outages.items() if each.ms > bearable_ms[n]],
-            restarted=list(healing.restarted),
+            intervals_s[name] = min(pace.interval_s, wanted_s)
+        fastest = replace(pace, interval_s=min(intervals_s.values()))
+        count = round(_LONGEST_TRIAL_S / fastest.interval_s)
+        self._probing = replace(
+            fastest.probing(list(intervals_s), count, intervals_s),
+            strides={name: int(own_s / fastest.interval_s) for name, own_s in intervals_s.items()},
         )
 
+    @property
+    def usual_s(self) -> float:
+        """About how long they all take."""
+        waits_s = (max(self._failovers_s(name).values(), default=0) for name in self.targets)
+        return sum(_USUAL_S + wait_s / FAILOVERS for wait_s in waits_s)
 
-def _can_move(paths: Sequence[Path], hit: Sequence[str]) -> bool:
-    """Whether the core will miss a UPF, and has another to offer."""
-    is_noticed = any(path.upf in hit for path in paths)
-    return is_noticed and any(set(hit).isdisjoint(path.nodes) for path in paths)
+    def crash(self, target: str) -> None:
+        """Again if it harmed a request, as harm must show twice, or if the machine spoilt it."""
+        tries: list[dict[str, Attempt]] = []
+        while len(tries) < _MOST_ATTEMPTS:
+            tries.append(self._play(target))
+            effects = [Effect([each[name] for each in tries]) for name in tries[0]]
+            if any(each.needs_repeat for each in effects):
+                continue
+            if not (self._spare_attempts and any(each.spoilt_by for each in effects)):
+                break
+            self._spare_attempts -= 1
+
+    def _play(self, target: str) -> dict[str, Attempt]:
+        network = self._network
+        hit = [node.name for node in network.targets[target].nodes]
+        self._active.into_harm(hit)
+        schedule = Schedule(
+            [Event(_BEFORE_NS, target, _CRASH, "down")],
+            "outage",
+            hold_s=max(_DOWN_S, 5 * network.pace.interval_s),
+            failovers_s=self._failovers_s(target),
+        )
+        try:
+            data = self._record.data_of(play(network, schedule, self._probing, self._scratch))
+        except NetworkChanged as error:
+            raise NetworkChanged(f"after {target} was crashed and healed, {error}") from None
+        self._record.add(data, purpose="outage", target=target, nodes=hit)
+        self._active.await_watchers({*hit, *(s.target for s in data.faults if s.kind == RESTART)})
+        return attempts_in(data)
+
+    def _failovers_s(self, target: str) -> dict[str, float]:
+        """Long enough that an outage which lasts as long as the crash passes for no failover."""
+        lab, found = self._network.lab, {}
+        hit = {node.name for node in self._network.targets[target].nodes}
+        for service in lab.plan.services:
+            paths = lab.paths_in_use(service)
+            if (own_ms := failover_ms(lab.plan, service)) is None:
+                if any(path.upf in hit for path in paths) and _can_move(paths, hit):
+                    found[service.request] = float(_CORE_RECOVERY_S)
+            elif own_ms and _can_move(paths, hit):
+                found[service.request] = 2 * (GLITCH_MS + FAILOVERS * own_ms) / 1000
+        return found
 
 
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and its like until the end of the block: half a heal is a broken lab."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-
-    def put_off(number: int, _: object) -> None:
-        notice("stopping as soon as the lab is healed")
-        caught.append(number)
-
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    before = {number: signal.signal(number, put_off) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
+def _can_move(paths: Sequence[LabPath], hit: Collection[str]) -> bool:
+    """Whether one path is hit, and another is spared."""
+    return len({set(path.nodes).isdisjoint(hit) for path in paths}) == 2

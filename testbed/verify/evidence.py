@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from testbed.verify.odds import Nodes, Part, Promise, State, likeliest_first, nodes_of
+from testbed.verify.probabilities import Nodes, Part, Promise, State, likeliest_first, nodes_of
 
 NEGLIGIBLE = Fraction(1, 1000)
 """The share of a request's allowed downtime that may stay untried."""

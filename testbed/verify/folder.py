@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
+from measurements.record.model import RecordError
 from testbed.errors import InputError
 from testbed.files.outputs import claim_folder, hand_over, write_atomically
-from testbed.verify import words
-from testbed.verify.junit import to_junit
+from testbed.notices import notice
+from testbed.verify import record, words
+from testbed.verify.replay import judge_record
 from testbed.verify.result import FORMAT_VERSION, Verification
 
 FILE = "verify.json"
@@ -15,8 +17,10 @@ FILE = "verify.json"
 def store(result: Verification, folder: Path | str) -> list[Path]:
     """Returns the files that a person would open."""
     folder = Path(folder)
+    if result.record:
+        result.record.write(folder)
     write_atomically(folder / FILE, result.to_json() + "\n")
-    write_atomically(folder / "junit.xml", to_junit(result))
+    write_atomically(folder / "junit.xml", words.junit(result))
     return [folder / FILE, *_draw(result, folder)]
 
 
@@ -39,6 +43,13 @@ def read_verification(path: Path | str) -> Verification:
 
 def redraw(source: Path, out: Path | None = None, force: bool = False) -> list[Path]:
     result, own = read_verification(source), source if source.is_dir() else source.parent
+    if (own / record.FILE).is_file():
+        try:
+            stored, result = result, judge_record(record.read_record(own))
+        except RecordError as error:
+            raise InputError(f"{error} Restore it, or run `testbed verify` again.") from None
+        if result != stored:
+            notice(f"judged again from its record, the result is not the one in {own / FILE}")
     in_place = out is None or out.resolve() == own.resolve()
     folder = out or own
     if not in_place and (holds_verification(folder) or (folder / "run.json").exists()):

@@ -1,14 +1,13 @@
 """What `verify` finds: the value that the function returns, and the JSON that is stored."""
 
-from typing import Literal
+from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from measurements.checks.verdict import Outcome, exit_code
 from measurements.report.topology import Diagram
 
 FORMAT_VERSION = 1
-
-Verdict = Literal["met", "missed", "inconclusive"]
 
 
 class RequestResult(BaseModel):
@@ -19,7 +18,8 @@ class RequestResult(BaseModel):
     longest_outage_ms: float | None
     """Over all crashes. None if none was tried."""
     single_points: list[str]
-    verdict: Verdict
+    verdict: Outcome
+    """The worst of `verdicts`."""
     reason: str
     redundancy: str
     survival_ms: float | None
@@ -32,6 +32,16 @@ class RequestResult(BaseModel):
     hidden_dependencies: list[str]
     doubts: list[str]
     advice: list[str]
+    verdicts: dict[str, Outcome] = {}
+    """By promise. Empty in a file of a release that gave one verdict for all of them."""
+    reasons: dict[str, str] = {}
+    deadline_ms: float | None = None
+    failover_ms: float | None = None
+    """The longest that was measured. None if it never had to move to another path."""
+    most_failovers_per_year: float | None = None
+    """Where its availability is met: up to how many of them that holds."""
+    restarted: list[str] = []
+    """What the tool restarted after the crash that cost it most."""
 
 
 class StateResult(BaseModel):
@@ -53,6 +63,14 @@ class CrashResult(BaseModel):
     """The least and the most that each outage can have lasted, given the gaps between answers."""
     interrupted: list[str]
     restarted: list[str]
+    failover_ms: dict[str, float] = {}
+    interrupted_once: list[str] = []
+    """The requests whose interruption did not show again."""
+    unsettled: list[str] = []
+    """The requests that it may interrupt, if the machine was not the cause."""
+    spoilt: dict[str, str] = {}
+    """By request: what the machine did, if it spoilt every try."""
+    tries: int = 1
 
 
 class Verification(BaseModel):
@@ -60,7 +78,7 @@ class Verification(BaseModel):
     scenario: str
     runtime: str
     stack: str
-    verdict: Verdict
+    verdict: Outcome
     requests: list[RequestResult]
     rejected: dict[str, str]
     """The requests that the placement does not serve, and why. Each counts as missed."""
@@ -74,10 +92,17 @@ class Verification(BaseModel):
     versions: dict[str, str]
     network: Diagram | None = None
     """What the report's picture of the lab shows."""
+    unplaced_survival: list[str] = []
+    """Those of the rejected requests that miss a survival time too."""
+    record: Any = Field(default=None, exclude=True, repr=False)
+    """What it was judged from, if that is at hand. `store` keeps it."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Verification) and self.model_dump() == other.model_dump()
 
     @property
     def exit_code(self) -> int:
-        return {"met": 0, "missed": 3, "inconclusive": 4}[self.verdict]
+        return exit_code(self.verdict)
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=2)

@@ -2,33 +2,41 @@
 
 import time
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack
-from datetime import timedelta
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from measurements.apps import UNASKED
+from measurements.checks.serving import Look
+from measurements.checks.verdict import UNASKED
 from measurements.report.topology import describe
+from measurements.words import in_brief
 from placement import Placement
 from testbed.campaigns import ownership
 from testbed.errors import InputError, TestbedError
+from testbed.experiment.lab_network import LabNetwork
+from testbed.experiment.pace import failover_ms
 from testbed.files.scenario import Scenario
 from testbed.lab import Choice, Lab, start_lab
 from testbed.lab.faults import standing_faults
 from testbed.lab.health import node_states
-from testbed.lab.player import Player
+from testbed.lab.logbook import read_logs
+from testbed.lab.network import NetworkChanged
 from testbed.lab.state import LabState
 from testbed.plan import Service
-from testbed.verify.crashes import Crasher, crash_targets, remedies
-from testbed.verify.odds import Part
+from testbed.verify.active_paths import ActivePaths
+from testbed.verify.advice import faster_policies, remedies
+from testbed.verify.crashes import Crashes
 from testbed.verify.parts import parts_of, promises_of
+from testbed.verify.probabilities import Part
 from testbed.verify.progress import Progress
-from testbed.verify.result import CrashResult, Verification
-from testbed.verify.search import LabChanged, Look, Search, count_combinations
-from testbed.verify.trying import Bench, failover_ms
-from testbed.verify.verdicts import Setting, judge, overall, states_of
-from testbed.verify.words import in_brief
+from testbed.verify.record import Facts, Record, Setting
+from testbed.verify.replay import judge_record
+from testbed.verify.result import Verification
+from testbed.verify.search import Search, count_combinations
+from testbed.verify.states import States
 
 MOST_COMBINATIONS = 200_000
+_STATES_PER_PART = 3
 
 
 def verify(lab: Lab, depth: int = 0) -> Verification:
@@ -39,65 +47,39 @@ def verify(lab: Lab, depth: int = 0) -> Verification:
     if not lab.reload():
         raise TestbedError(f"lab {lab.name} has been removed. Start one with `testbed up`.")
     lab.require_up()
-    parts = parts_of(lab.state.scenario, lab.plan)
-    _check_depth(parts, depth)
-    state = lab.state
-    # The player stays open to the end, which keeps campaigns and other verifications out.
-    with Progress() as progress, ExitStack() as last, Player(lab) as player:
-        started_s = time.monotonic()
+    state, record = lab.state, Record(facts := _facts(lab, depth))
+    _check_depth(facts.parts, depth)
+    # The network stays open to the end, which keeps campaigns and other verifications out.
+    with Progress() as progress, ExitStack() as last, ExitStack() as held:
+        started_s, scratch = time.monotonic(), Path(held.enter_context(TemporaryDirectory()))
         standing = [fault.target for fault in standing_faults(lab)]
-        bench = Bench(lab, player)
-        last.callback(bench.steer_home)
-        search = _search(bench, parts, depth, progress)
-        traps = {} if search.cut_short else bench.traps()
+        network, active = LabNetwork(lab, held), ActivePaths(lab)
+        network.note_start()
+        last.callback(_move_back, network, active)
+        states = States(network, active, record, scratch)
+        crashes = Crashes(network, active, record, scratch)
+        search = _search(states, crashes, facts, progress)
+        facts.cut_short = search.cut_short
+        serve_all = bool(search.cut_short) or states.try_idle_paths()
         searched_s = time.monotonic()
         standing = list(dict.fromkeys([*standing, *(f.target for f in standing_faults(lab))]))
-        crashes: list[CrashResult] = []
-        if doubt := _why_not_to_crash(bench, search, standing, traps):
+        if doubt := _why_not_to_crash(network, active, standing, serve_all) or search.cut_short:
             doubt += ", so no node was crashed"
             progress.say(doubt)
         else:
-            doubt = _crash_all(bench, crashes, progress)
-        ended_s = time.monotonic()
+            doubt = _crash_all(crashes, progress)
+        facts.availability_s = round(searched_s - started_s, 2)
+        facts.single_points_s = round(time.monotonic() - searched_s, 2)
     _require_unchanged(lab, state)
     if not doubt and (late := standing_faults(lab)):
         doubt = f"another command has failed {late[0].target} meanwhile"
-    survival_ms = _survival_ms(lab)
-    settings = {
-        service.request: Setting(
-            redundancy=service.policy,
-            survival_ms=survival_ms[service.request],
-            failover_ms=failover_ms(lab.plan, service),
-            trap=traps.get(service.request),
-            silent=[path.upf for path in service.paths if path in bench.silent],
-            standing=standing,
-            doubts=([doubt] if doubt else []) + [UNASKED] * _has_unasked_app(lab, service),
-            remedies=remedies(lab.plan, service),
-        )
-        for service in lab.plan.services
-    }
-    requests = [judge(search.evidence[name], each, crashes) for name, each in settings.items()]
-    rejected = {
-        request.name: state.placement.rejected.get(request.name, "the placement leaves it out")
-        for request in state.scenario.requests
-        if request.name not in settings
-    }
-    return Verification(
-        scenario=lab.state.scenario.name,
-        runtime=lab.state.setup.runtime,
-        stack=lab.state.setup.stack,
-        verdict=overall(requests, rejected),
-        requests=requests,
-        rejected=rejected,
-        states=states_of(search, settings),
-        crashes=crashes,
-        depth=depth,
-        states_tried=len(search.tried),
-        availability_s=round(searched_s - started_s, 2),
-        single_points_s=round(ended_s - searched_s, 2),
-        versions=lab.versions(),
-        network=describe(lab.state.scenario.model_dump(), lab.state.placement.as_dict()),
-    )
+    for service in lab.plan.services:
+        facts.settings[service.request] = _setting(network, service, standing, doubt)
+    facts.versions = lab.versions()
+    result = judge_record(record, search)
+    if result.verdict != "met":
+        record.logs = read_logs(lab)
+    return result
 
 
 def verify_scenario(
@@ -138,61 +120,100 @@ def _check_depth(parts: Sequence[Part], depth: int) -> None:
         )
 
 
-def _search(bench: Bench, parts: Sequence[Part], depth: int, progress: Progress) -> Search:
+def _facts(lab: Lab, depth: int) -> Facts:
+    scenario, placement, setup = lab.state.scenario, lab.state.placement, lab.state.setup
+    served = {service.request for service in lab.plan.services}
+    unplaced = [request for request in scenario.requests if request.name not in served]
+    return Facts(
+        scenario=scenario.name,
+        runtime=setup.runtime,
+        stack=setup.stack,
+        depth=depth,
+        parts=parts_of(scenario, lab.plan),
+        promises=promises_of(scenario, lab.plan, lab.state.in_use),
+        rejected={
+            each.name: placement.rejected.get(each.name, "the placement leaves it out")
+            for each in unplaced
+        },
+        unplaced_survival=[each.name for each in unplaced if each.survival_ms],
+        network=describe(scenario.model_dump(), placement.as_dict()),
+    )
+
+
+def _setting(
+    network: LabNetwork, service: Service, standing: list[str], doubt: str | None
+) -> Setting:
+    plan, scenario = network.lab.plan, network.lab.state.scenario
+    request = next(each for each in scenario.requests if each.name == service.request)
+    is_unasked = service.is_at_edge and plan.app_for(service).asked_with is None
+    return Setting(
+        redundancy=service.policy,
+        is_watched=service.traits.is_watched,
+        moved_by_core=service.traits.moved_by_core,
+        survival_ms=request.survival_ms,
+        deadline_ms=request.deadline_ms,
+        failover_ms=failover_ms(plan, service) or 0,
+        silent=[path.upf for path in service.paths if path in network.silent],
+        standing=standing,
+        doubts=([doubt] if doubt else []) + [UNASKED] * is_unasked,
+        remedies=remedies(plan, service),
+        faster_policies=faster_policies(scenario, request),
+        has_spare_host=len(scenario.hosts) > len(service.paths),
+    )
+
+
+def _move_back(network: LabNetwork, active: ActivePaths) -> None:
+    """Once the faults are undone. A lab that was never touched may be another command's."""
+    if network.has_played:
+        with suppress(TestbedError):  # a lab that is gone has its own error
+            active.back(active.choices)
+
+
+def _search(states: States, crashes: Crashes, facts: Facts, progress: Progress) -> Search:
     def trial(failed: Sequence[str], expected: Collection[str]) -> Look:
         progress.show(f"state {len(search.tried) + 1}: {in_brief(failed)} down")
-        return bench.look(failed, expected)
+        return states.look(failed, expected)
 
-    if count := count_combinations(parts, depth):
-        cost = timedelta(seconds=round(count * bench.state_s) + 1)
-        progress.say(
-            f"depth {depth} adds {count:,} combinations, which take about {cost} (h:mm:ss)"
-        )
-    state = bench.lab.state
-    progress.say(f"trying the failure states of {len(parts)} zones, hosts, cells and UPFs")
-    search = Search(parts, promises_of(state.scenario, state.plan, state.in_use), trial)
-    search.run(depth)
+    parts, count = facts.parts, count_combinations(facts.parts, facts.depth)
+    if count:
+        progress.say(f"depth {facts.depth} adds {count:,} combinations")
+    seconds = (count + _STATES_PER_PART * len(parts)) * states.usual_s + crashes.usual_s
+    took = f"{seconds / 60:,.0f} minutes" if seconds > 100 else f"{5 * round(seconds / 5)} s"
+    progress.say(
+        f"trying the failure states of {len(parts)} zones, hosts, cells and UPFs, and then "
+        f"{len(crashes.targets)} crashes; this takes about {took}"
+    )
+    search = Search(parts, facts.promises, trial)
+    search.run(facts.depth)
     return search
 
 
 def _why_not_to_crash(
-    bench: Bench, search: Search, standing: Sequence[str], traps: Collection[str]
+    network: LabNetwork, active: ActivePaths, standing: Sequence[str], serve_all: bool
 ) -> str | None:
     """Healing would also change what is wrong already, or wait for it in vain."""
     if standing:
         return f"a fault stands on {in_brief(standing)}"
-    if broken := [name for name, state in node_states(bench.lab).items() if state != "running"]:
+    if broken := [name for name, state in node_states(network.lab).items() if state != "running"]:
         return f"{in_brief(broken)} did not run"
-    if bench.silent:
-        return f"no packet crossed {in_brief([path.upf for path in bench.silent])} at the start"
-    if bench.unserved:
-        return f"{in_brief(bench.unserved)} got no answer at the start"
-    if bench.steering.unwatched:
-        return f"nothing watches the paths of {in_brief(bench.steering.unwatched)}"
-    if traps:
-        return f"a path of {in_brief(list(traps))} loses packets"
-    return search.cut_short
+    if network.silent:
+        return f"no packet crossed {in_brief([path.upf for path in network.silent])} at the start"
+    if network.unserved:
+        return f"{in_brief(network.unserved)} got no answer at the start"
+    if active.unwatched:
+        return f"nothing watches the paths of {in_brief(active.unwatched)}"
+    return None if serve_all else "an idle path loses packets"
 
 
-def _crash_all(bench: Bench, crashes: list[CrashResult], progress: Progress) -> str | None:
-    """Adds to `crashes`. Returns what kept it from trying them all."""
-    lab, targets = bench.lab, crash_targets(bench.lab.plan)
+def _crash_all(crashes: Crashes, progress: Progress) -> str | None:
+    """Returns what kept it from trying them all."""
+    targets = crashes.targets
     progress.say(f"crashing and healing {len(targets)} hosts, nodes and zones, one at a time")
-    with lab.ue_machine.connect() as watcher:
-        crasher = Crasher(bench, watcher, _survival_ms(lab))
-        for number, target in enumerate(targets, 1):
-            progress.show(f"crash {number} of {len(targets)}: {target}")
-            try:
-                crashes.append(crasher.crash(target))
-            except (LabChanged, TestbedError) as error:
-                progress.say(f"warning: the lab has not recovered: {error}")
-                return f"the crashes ended at {target}: {str(error).rstrip('.')}"
+    for number, target in enumerate(targets, 1):
+        progress.show(f"crash {number} of {len(targets)}: {target}")
+        try:
+            crashes.crash(target)
+        except (NetworkChanged, TestbedError) as error:
+            progress.say(f"warning: the lab has not recovered: {error}")
+            return f"the crashes ended at {target}: {str(error).rstrip('.')}"
     return None
-
-
-def _has_unasked_app(lab: Lab, service: Service) -> bool:
-    return service.is_at_edge and lab.plan.app_for(service).asked_with is None
-
-
-def _survival_ms(lab: Lab) -> dict[str, float | None]:
-    return {request.name: request.survival_ms for request in lab.state.scenario.requests}

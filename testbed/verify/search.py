@@ -3,31 +3,18 @@
 It assumes one thing: that a further failure never brings a request back.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import combinations
 from math import comb
 
+from measurements.checks.serving import Look
+from measurements.words import in_brief
+from testbed.lab.network import NetworkChanged
 from testbed.verify.evidence import Evidence, Served
-from testbed.verify.odds import Nodes, Part, Promise, State, nodes_of, smallest_cut
-from testbed.verify.words import in_brief
-
-
-@dataclass(frozen=True)
-class Look:
-    """Who was served in one state."""
-
-    served: Mapping[str, bool]
-    doubts: Mapping[str, str] = field(default_factory=dict)
-    """Why the answer for a request cannot be trusted."""
-
+from testbed.verify.probabilities import Nodes, Part, Promise, State, nodes_of, smallest_cut
 
 Trial = Callable[[Sequence[str], Collection[str]], Look]
 """Takes the parts to fail, and the requests that should survive, which are worth waiting for."""
-
-
-class LabChanged(Exception):
-    """The lab is no longer as it was at the start, so further states would prove nothing."""
 
 
 def swept(parts: Sequence[Part], depth: int) -> Iterator[State]:
@@ -66,7 +53,7 @@ class Search:
                 self._together([(each, self._views(each)) for each in left])
                 tried = len(self.tried)
                 left = [each for each in everyone if not self._stands_alone(each)]
-        except LabChanged as error:
+        except NetworkChanged as error:
             self.cut_short = str(error)
             for each in everyone:
                 each.doubts.append(str(error))

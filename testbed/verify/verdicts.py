@@ -1,34 +1,22 @@
-"""From the evidence to each request's verdict, with its reason and what to change."""
+"""From the evidence to each request's verdicts, one for each promise."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
+from measurements.checks.verdict import WORST_FIRST, Outcome
+from measurements.words import in_brief
+from testbed.verify.advice import advise
 from testbed.verify.evidence import Bounds, Evidence
-from testbed.verify.odds import Nodes, Part, State, nodes_of, probability, smallest_cut
-from testbed.verify.result import CrashResult, RequestResult, StateResult, Verdict
+from testbed.verify.probabilities import Nodes, Part, State, nodes_of, probability, smallest_cut
+from testbed.verify.record import Setting
+from testbed.verify.result import CrashResult, RequestResult, StateResult
 from testbed.verify.search import Search
-from testbed.verify.words import listed
 
+_YEAR_MS = 8766 * 3_600_000
 
-@dataclass(frozen=True)
-class Setting:
-    """What is known of a request beside the states that were tried."""
-
-    redundancy: str = "duplicate"
-    survival_ms: float | None = None
-    failover_ms: float = 0
-    """The longest that its policy takes to leave a dead path, by its settings."""
-    trap: str | None = None
-    """The UPF of a path that its policy would stay on, although that path does not serve it."""
-    silent: Sequence[str] = ()
-    """The UPFs of its paths that carried nothing at the start."""
-    standing: Sequence[str] = ()
-    """The targets of the lab's standing faults."""
-    doubts: Sequence[str] = ()
-    remedies: Mapping[str, str] = field(default_factory=dict)
-    """By node: what to change so that it is no single point."""
+Finding = tuple[Outcome, str]
 
 
 def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) -> RequestResult:
@@ -42,39 +30,56 @@ def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) 
     counted = {part.name for part in alone if _causes(evidence, part.nodes)}
     counted |= {c.target for c in interrupting if _causes(evidence, frozenset(c.nodes))}
     survived = [crash for crash in crashes if _counts_as_survived(evidence, setting, crash)]
-    belied = [crash for crash in survived if crash in interrupting]
     cut = _smallest_cut(evidence)
     doubts = [*setting.doubts, *evidence.doubts]
     if setting.trap:
-        doubts.insert(0, f"`standby` takes {setting.trap} for live, but packets are lost there")
-    verdict, reason = _verdict(evidence, bounds, setting, doubts, survived)
-    outages = {crash.target: crash.outage_ms[request] for crash in crashes}
+        doubts.insert(0, f"its watcher takes {setting.trap} for live, but packets are lost there")
+    doubts += [
+        f"at a crash of {crash.target} {crash.spoilt[request]}"
+        for crash in crashes
+        if request in crash.unsettled and request in crash.spoilt
+    ]
+    failover_ms = max((crash.failover_ms.get(request, 0) for crash in crashes), default=0)
+    findings = {"availability": _availability(evidence, bounds, setting, doubts, survived)}
+    most_failovers = None
+    cost_ms = failover_ms - (setting.survival_ms or 0)
+    if findings["availability"][0] == "met" and cost_ms > 0:
+        most_failovers = math.floor((bounds.low - evidence.promise.target) * _YEAR_MS / cost_ms)
+        said = f"for up to {most_failovers:,} failures a year, as a failover takes"
+        findings["availability"] = "met", f"that holds {said} {failover_ms:,.0f} ms"
+    if setting.survival_ms:
+        stopping = [part.name for part in alone if not setting.standing]
+        findings["survival"] = _survival(request, setting, doubts, crashes, stopping)
+    verdict, reason = min(findings.values(), key=lambda found: WORST_FIRST.index(found[0]))
+    worst = max(crashes, key=lambda crash: crash.outage_ms[request], default=None)
+    is_missed = findings["availability"][0] == "missed"
     return RequestResult(
         request=request,
         target=float(evidence.promise.target),
         availability_low=float(bounds.low),
         availability_high=float(bounds.high),
-        longest_outage_ms=max(outages.values(), default=None),
+        longest_outage_ms=worst.outage_ms[request] if worst else None,
         single_points=single_points,
         verdict=verdict,
         reason=reason,
         redundancy=setting.redundancy,
         survival_ms=setting.survival_ms,
         longest_survived_outage_ms=max(
-            (ms for target, ms in outages.items() if target not in single_points), default=None
+            (crash.outage_ms[request] for crash in crashes if crash.target not in single_points),
+            default=None,
         ),
         uncounted=[name for name in single_points if name not in counted],
         smallest_cut=None if cut is None else [part.name for part in cut],
         hidden_dependencies=evidence.hidden,
         doubts=doubts,
-        advice=_advice(evidence, setting, verdict, alone, single_points, belied),
+        advice=advise(evidence, setting, is_missed, alone, single_points, failover_ms),
+        verdicts={promise: found[0] for promise, found in findings.items()},
+        reasons={promise: found[1] for promise, found in findings.items()},
+        deadline_ms=setting.deadline_ms,
+        failover_ms=failover_ms or None,
+        most_failovers_per_year=most_failovers,
+        restarted=worst.restarted if worst and worst.outage_ms[request] else [],
     )
-
-
-def overall(requests: Sequence[RequestResult], rejected: Collection[str]) -> Verdict:
-    """The worst verdict. Nothing serves a request that is not placed, so it counts as missed."""
-    verdicts = {each.verdict for each in requests} | ({"missed"} if rejected else set())
-    return "missed" if "missed" in verdicts else "met" if verdicts == {"met"} else "inconclusive"
 
 
 def states_of(search: Search, settings: Mapping[str, Setting]) -> list[StateResult]:
@@ -106,7 +111,7 @@ def _bounds(evidence: Evidence, setting: Setting) -> Bounds:
     """A loss that may be due to the way it was tried does not lower the upper bound."""
     if setting.trap and not setting.standing:  # it may end up there in any state
         return evidence.bounds.unproven()
-    is_core = setting.redundancy == "core" and bool(evidence.served(frozenset()))
+    is_core = setting.moved_by_core and bool(evidence.served(frozenset()))
     if not (setting.standing or is_core):
         return evidence.bounds
     bounds = Bounds()
@@ -133,7 +138,7 @@ def _counts_as_survived(evidence: Evidence, setting: Setting, crash: CrashResult
     nodes = frozenset(crash.nodes)
     if not _causes(evidence, nodes):
         return False
-    if setting.redundancy == "core":
+    if setting.moved_by_core:
         return evidence.promise.has_path(nodes)
     return evidence.served(nodes & evidence.depends_on) is not False
 
@@ -145,94 +150,76 @@ def _smallest_cut(evidence: Evidence) -> State | None:
     return min(cuts, key=lambda state: (len(state), -probability(state, state)), default=None)
 
 
-def _verdict(
+def _availability(
     evidence: Evidence,
     bounds: Bounds,
     setting: Setting,
     doubts: Sequence[str],
     survived: Sequence[CrashResult],
-) -> tuple[Verdict, str]:
+) -> Finding:
     request, target = evidence.promise.request, evidence.promise.target
     if bounds.high < target:
         down = f"it is not served in states that take {float(bounds.down):.3g} of the time"
         return "missed", f"{down}, and {float(1 - target):.3g} is allowed"
-    survival_ms = setting.survival_ms or math.inf
-    for crash in survived:
-        if crash.outage_bounds_ms[request][0] > survival_ms:
-            said = f"a crash of {crash.target} interrupts it for {crash.outage_ms[request]:,.0f} ms"
-            return "missed", f"{said}, and it can bear {survival_ms:g} ms"
     if doubts:
-        more = f" (the first of {len(doubts)} doubts)" if len(doubts) > 1 else ""
-        return "inconclusive", doubts[0] + more
-    if bounds.low < target and setting.redundancy == "core":
+        return _in_doubt(doubts)
+    if bounds.low < target and setting.moved_by_core:
         return "inconclusive", (
             "the core does not notice a UPF that stops forwarding, so the lower bound holds if all "
             "failures are silent, and the upper one at best if all are crashes"
         )
     for crash in survived:
-        if (most_ms := crash.outage_bounds_ms[request][1]) > survival_ms:
-            said = f"at a crash of {crash.target} it may have heard nothing for {most_ms:,.1f} ms"
-            return "inconclusive", f"{said}, and it can bear {survival_ms:g} ms"
-        if request in crash.interrupted:
+        if request in (*crash.interrupted, *crash.interrupted_once):
             said = f"a crash of {crash.target} interrupted it for {crash.outage_ms[request]:,.0f}"
             return "inconclusive", f"{said} ms, though the bounds count that failure as survived"
-    if survived and setting.failover_ms > survival_ms:
-        said = f"its `detect` and a round trip can make a failover take {setting.failover_ms:g} ms"
-        return "inconclusive", f"{said}, and it can bear {survival_ms:g} ms"
     if bounds.low >= target:
         return "met", "its lower bound reaches the target"
     return "inconclusive", f"its target lies between its bounds after {len(bounds.states):,} states"
 
 
-def _advice(
-    evidence: Evidence,
+def _survival(
+    request: str,
     setting: Setting,
-    verdict: Verdict,
-    alone: Sequence[Part],
-    single_points: Sequence[str],
-    belied: Sequence[CrashResult],
-) -> list[str]:
-    if setting.standing:
-        return ["Run `testbed heal`, and verify again."]
-    promise, advice = evidence.promise, []
-    surprising = [part.name for part in alone if promise.has_path(part.nodes)]
-    if setting.silent:
-        advice.append(
-            f"No packet crosses {listed(setting.silent)}. See `testbed logs {setting.silent[0]}`, "
-            "and try `testbed heal`."
+    doubts: Sequence[str],
+    crashes: Sequence[CrashResult],
+    stopping: Sequence[str],
+) -> Finding:
+    """No single failure may interrupt it. `stopping` are the parts that it cannot do without."""
+    assert setting.survival_ms
+    survival_ms, clauses = setting.survival_ms, []
+    bears = f"it can bear {survival_ms:g} ms"
+    too_long = [crash for crash in crashes if crash.outage_bounds_ms[request][0] >= survival_ms]
+    slow = [crash for crash in crashes if crash.failover_ms.get(request, 0) > survival_ms]
+    if slow and too_long:
+        worst = max(slow, key=lambda crash: crash.failover_ms[request])
+        clauses.append(
+            f"its failover from {worst.target} takes {worst.failover_ms[request]:,.0f} ms"
         )
-    elif setting.trap:
-        advice.append(
-            f"The path through {setting.trap} passes the lab's echoes, but not all of the "
-            "request's packets. Check that replica's app, functions and rules."
-        )
-    elif evidence.served(frozenset()) is False:
-        advice.append("It is not served with nothing failed. See `testbed status`.")
-    elif setting.redundancy == "core" and len(promise.paths) > 1:
-        advice.append(
-            "To survive a UPF's failure at once, use `redundancy: standby` or `duplicate`."
-        )
-    elif surprising:
-        advice.append(
-            f"The plan has a path that avoids {surprising[0]}, but the packets do not take it. "
-            "Check the lab's routes and `testbed status`, or start it afresh."
-        )
-    if evidence.hidden:
-        advice.append(
-            f"It depends on {listed(evidence.hidden)}, though none of its paths goes there. "
-            "Check the lab's routes, or start it afresh."
-        )
-    is_slow = belied or setting.failover_ms > (setting.survival_ms or math.inf)
-    if is_slow and setting.redundancy == "standby":
-        advice.append("Shorten its `detect`, or use `redundancy: duplicate`.")
-    planned = [part for part in alone if not promise.has_path(part.nodes)]
-    if len(promise.paths) == 1 and planned:
-        how = "Raise its `availability` until it is placed on two hosts"
-        advice.append(f"It has one path. {'Give it a second' if verdict == 'missed' else how}.")
-    elif zones := [part.name for part in planned if part.level == "zone"]:
-        advice += [f"Give it a path with both host and cell outside zone {z}." for z in zones]
-    elif verdict == "missed" and not advice:
-        advice.append("Give it a further replica, or hosts and cells that fail less often.")
-    cells = nodes_of(part for part in alone if part.level == "cell")
-    remedies = (setting.remedies.get(name) for name in (*single_points, *sorted(cells)))
-    return advice + list(dict.fromkeys(filter(None, remedies)))
+    if stopped := [
+        crash for crash in too_long if request in crash.interrupted or crash not in slow
+    ]:
+        worst = max(stopped, key=lambda crash: crash.outage_ms[request])
+        helped = f" (the tool restarted {in_brief(worst.restarted)})" * bool(worst.restarted)
+        outage_ms = worst.outage_ms[request]
+        clauses.append(f"a crash of {worst.target} interrupts it for {outage_ms:,.0f} ms{helped}")
+    if stopping and not clauses:
+        clauses.append(f"it is not served for as long as {stopping[0]} is down")
+    if clauses:
+        return "missed", f"{', '.join(clauses)}, and {bears}"
+    if doubts or not crashes:
+        return _in_doubt(doubts or ["no node was crashed"])
+    worst = max(crashes, key=lambda crash: crash.outage_bounds_ms[request][1])
+    if (most_ms := worst.outage_bounds_ms[request][1]) > survival_ms:
+        said = f"at a crash of {worst.target} it may have heard nothing for {most_ms:,.1f} ms"
+        cause = f"; {worst.spoilt[request]}" if request in worst.spoilt else ""
+        return "inconclusive", f"{said}, and {bears}{cause}"
+    if setting.failover_ms > survival_ms:
+        said = f"its `detect` and a round trip can make a failover take {setting.failover_ms:g} ms"
+        return "inconclusive", f"{said}, and {bears}"
+    helped = ", with each crashed node restarted by the tool"
+    return "met", f"no crash silenced it for more than {most_ms:,.1f} ms{helped}, and {bears}"
+
+
+def _in_doubt(doubts: Sequence[str]) -> Finding:
+    more = f" (the first of {len(doubts)} doubts)" if len(doubts) > 1 else ""
+    return "inconclusive", doubts[0] + more

@@ -1,30 +1,38 @@
 """A verification in sentences, for the terminal, JUnit and the report alike."""
 
 from collections import Counter
-from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
+from measurements.checks.verdict import WORST_FIRST, Outcome, not_placed
+from measurements.report.junit import Case, case_name, to_junit
+from measurements.words import in_brief, listed
 from testbed.verify.result import RequestResult, Verification
 
 
-def listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
-
-
-def in_brief(names: Sequence[str]) -> str:
-    if len(names) > 4:
-        names = [*names[:3], f"{len(names) - 3} more"]
-    return listed(names) or "nothing"
+def findings(each: RequestResult) -> dict[str, tuple[Outcome, str]]:
+    """By promise: its verdict, and a sentence that opens with that and its reason."""
+    verdicts = each.verdicts or {"availability": each.verdict}
+    found = {}
+    for promise, verdict in verdicts.items():
+        whose = f"{promise} of {each.request}" if each.verdicts else each.request
+        said = f"{verdict}: {whose}: {each.reasons.get(promise, each.reason)}."
+        found[promise] = verdict, f"{said} {_bounds(each)}" if promise == "availability" else said
+    return found
 
 
 def sentence(each: RequestResult) -> str:
-    """Its promise, its bounds, its verdict, and what stops it."""
+    """Of all its promises, the worst first."""
+    worst_first = sorted(findings(each).values(), key=lambda found: WORST_FIRST.index(found[0]))
+    return "\n".join(said for _, said in worst_first)
+
+
+def _bounds(each: RequestResult) -> str:
     target = Decimal(repr(each.target))
     digits = max(len(f"{target:f}") + 2, 8)
     low = _percent(each.availability_low, digits, ROUND_FLOOR)
     high = _percent(each.availability_high, digits, ROUND_CEILING)
     has = low if low == high else f"between {low} and {high}"
-    said = f"{each.request} needs {(target * 100).normalize():f}% and has {has}: {each.verdict}"
+    said = f"It needs {(target * 100).normalize():f}% and has {has}"
     if cut := each.smallest_cut:
         said += f"; it stops when {listed(cut)} {'fail together' if cut[1:] else 'fails'}"
     elif cut is not None:
@@ -35,6 +43,29 @@ def sentence(each: RequestResult) -> str:
     return f"{said}."
 
 
+def junit(result: Verification) -> str:
+    cases = [
+        Case(
+            case_name(each.request, promise),
+            verdict,
+            each.reasons.get(promise, each.reason),
+            "\n".join([said, *details(each), *each.advice]),
+        )
+        for each in result.requests
+        for promise, (verdict, said) in findings(each).items()
+    ]
+    cases += [Case(case_name(*whose), "missed", why) for whose, why in _unplaced(result).items()]
+    return to_junit(result.scenario, cases, result.availability_s + result.single_points_s)
+
+
+def _unplaced(result: Verification) -> dict[tuple[str, str], str]:
+    return {
+        (request, promise): not_placed(why)
+        for request, why in result.rejected.items()
+        for promise in ("availability", *["survival"] * (request in result.unplaced_survival))
+    }
+
+
 def finding(result: Verification) -> str:
     """The whole run in a sentence or two, with misses first."""
     if len(result.requests) == 1 and not result.rejected:
@@ -42,16 +73,16 @@ def finding(result: Verification) -> str:
     clauses = [f"missed for {in_brief(list(result.rejected))} (not placed)"] * bool(result.rejected)
     clauses += [
         f"{verdict} for {in_brief(names)}"
-        for verdict in ("missed", "inconclusive", "met")
+        for verdict in WORST_FIRST
         if (names := [each.request for each in result.requests if each.verdict == verdict])
     ]
     points = list(dict.fromkeys(name for each in result.requests for name in each.single_points))
-    said = f"The target is {'; '.join(clauses)}."
+    said = f"The promises are {'; '.join(clauses)}."
     return f"{said} Single points of failure: {in_brief(points)}." if points else said
 
 
 def details(each: RequestResult) -> list[str]:
-    lines = [] if each.verdict == "met" else [f"Why: {each.reason}."]
+    lines = []
     if each.single_points:
         lines.append(f"Single points: {', '.join(each.single_points)}.")
     elif each.longest_outage_ms is not None and not each.doubts:
@@ -62,6 +93,8 @@ def details(each: RequestResult) -> list[str]:
         if survived_ms is not None and survived_ms < each.longest_outage_ms:
             said += f"; apart from its single points, {_outage(each, survived_ms)}"
         lines.append(f"{said}.")
+    if each.restarted:
+        lines.append(f"That outage ended after the tool had restarted {listed(each.restarted)}.")
     return lines
 
 
@@ -76,10 +109,8 @@ def advice(result: Verification) -> list[str]:
 
 
 def rejections(result: Verification) -> list[str]:
-    return [
-        f"{request} is not placed, so it misses its target: {why.rstrip('.')}."
-        for request, why in result.rejected.items()
-    ]
+    unplaced = _unplaced(result).items()
+    return [f"missed: {promise} of {request}: {why}." for (request, promise), why in unplaced]
 
 
 def summary(result: Verification) -> str:

@@ -4,8 +4,8 @@ import pytest
 
 from measurements.record.faults import Switch, read_faults, write_faults
 from testbed.campaigns.design import load_design, place_arms, possible_targets
-from testbed.campaigns.exposure import Exposure
 from testbed.errors import InputError
+from testbed.experiment.exposure import Exposure
 from tests.campaigns.test_run import measure
 from tests.labs import require
 

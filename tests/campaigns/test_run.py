@@ -12,13 +12,12 @@ import pandas as pd
 import psutil
 import pytest
 
-from testbed.campaigns.casualties import lives
 from testbed.campaigns.design import load_design
-from testbed.campaigns.outcome import exit_code
-from testbed.campaigns.probing import Prober
 from testbed.campaigns.runner import Where, run_campaign
-from testbed.campaigns.trial import Bench
+from testbed.campaigns.unplanned import lives
 from testbed.errors import InputError, TestbedError
+from testbed.experiment.path_watch import PathWatch
+from testbed.experiment.probing import Prober
 from testbed.lab import Choice, open_lab
 from testbed.lab.state import lab_names, load
 from tests.labs import (
@@ -150,7 +149,9 @@ def test_too_short_a_trial_is_inconclusive_and_says_so_in_its_exit_code(campaign
     assert_measured(done, tmp_path / "out", exit_code=4)
     [verdict] = pd.read_csv(tmp_path / "out/verdicts.csv").to_dict("records")
     assert (verdict["predicted"], verdict["predicted_at_scale"]) == (0.999975, 0.99)
-    assert verdict["verdict"] == "inconclusive" and "arm inconclusive" in done.stdout
+    assert (
+        verdict["verdict"] == "inconclusive" and "inconclusive: availability of arm" in done.stdout
+    )
 
 
 def test_repair_outlives_the_loss_of_both_hosts(campaign):
@@ -190,7 +191,7 @@ def test_commands_and_declared_traffic_run_for_every_request(campaign, tmp_path)
     path = campaign(requests={"arm": 0.9999, "leg": 0.99}, load=0.5, probe=probe | BRIEF)
     results = measure(path)
     summary = results.summary
-    assert exit_code(results) == 4
+    assert results.exit_code == 4
     for node in ("ue-arm", "ue-leg"):
         assert (tmp_path / f"out/trials/t001/output/{node}.txt").read_text() == "b'hi'\n"
     assert summary["problems"].str.contains("status 7").all()
@@ -227,11 +228,11 @@ def test_a_upf_that_dies_behind_a_second_path_voids_the_trial(campaign, monkeypa
             os.kill(killed[0], signal.SIGKILL)
         await_probe(prober)
 
-    monkeypatch.setattr(Bench, "_baseline", lambda *_: {"arm": []})
+    monkeypatch.setattr(PathWatch, "_baseline", lambda *_: {"arm": []})
     monkeypatch.setattr(Prober, "await_probe", kill_once)
     results = measure(campaign(probe=BRIEF))
     [row] = results.summary.to_dict("records")
-    assert "void: upf-arm-west died" in row["problems"] and exit_code(results) == 4
+    assert "void: upf-arm-west died" in row["problems"] and results.exit_code == 4
     assert (row["pdr"], row["silent_paths"]) == (1, 0)  # from a fresh lab
 
 

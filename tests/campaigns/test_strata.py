@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from measurements.analysis import analyse
+from measurements.checks.availability import judge
 from measurements.pooling import pooled_delivery
 from measurements.record.model import Promise
-from measurements.verdicts import judge
 from testbed.campaigns.design import load_design, place_arms
 from testbed.campaigns.strata import deal
 from testbed.errors import InputError

@@ -13,7 +13,7 @@ import pytest
 from testbed.agent.checks.inotify import needed_instances
 from testbed.agent.idle_group import CONTROL_GROUPS, IdleGroup
 from testbed.agent.probes import awake
-from testbed.campaigns.trial import keep_lab_awake
+from testbed.experiment.lab_network import keep_lab_awake
 from testbed.remote import container
 from tests.labs import ping, running_lab, until
 

@@ -5,13 +5,14 @@ import pandas as pd
 import pytest
 
 from measurements.analysis import analyse
+from measurements.checks.availability import judge
+from measurements.checks.verdict import overall
 from measurements.pooling import pooled_delivery
 from measurements.record.folder import TrialData
 from measurements.record.model import Counters, PathRecord, Promise
 from measurements.record.packets import COLUMNS, Packets
 from measurements.report.overview import warnings
 from measurements.results import Results
-from measurements.verdicts import judge, overall
 
 
 def row_of(data):
@@ -127,8 +128,8 @@ def test_the_allowance_grows_as_the_prediction_does(made_up_trial, target, requi
     ],
 )
 def test_a_flawed_measurement_is_never_met(made_up_trial, flaw, reason):
-    assert verdict(made_up_trial, 0.9).verdict == "met"
-    found = verdict(made_up_trial, 0.9, **flaw)
+    assert verdict(made_up_trial, 0.99).verdict == "met"
+    found = verdict(made_up_trial, 0.99, **flaw)
     assert found.verdict == "inconclusive" and reason in found.reason
 
 
@@ -150,6 +151,6 @@ def test_a_ping_that_slows_down_in_an_outage_gives_no_pdr(made_up_trial):
 
 
 def test_the_worst_verdict_decides(made_up_trial):
-    met, open_, missed = (verdict(made_up_trial, target) for target in (0.99, 0.995, 0.9999))
+    met, open_, missed = (verdict(made_up_trial, t).verdict for t in (0.99, 0.995, 0.9999))
     found = [overall(each) for each in ([], [met], [met, open_], [open_, missed, met])]
     assert found == [None, "met", "inconclusive", "missed"]

@@ -79,12 +79,6 @@ def test_a_packet_that_never_arrived_has_infinite_delay():
     assert delays.tolist() == [2, LOST, LOST]
 
 
-def test_an_outage_runs_to_the_next_delivered_send_or_the_end():
-    delivered = np.array([0, 1, 0, 0, 1, 0], bool)
-    starts, ends = delivery.outages_ns(np.arange(6) * 10, delivered, 10)
-    assert list(zip(starts, ends, strict=True)) == [(0, 10), (20, 40), (50, 60)]
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_retries_agree_with_trying_one_by_one(seed):
     draw = random.Random(seed)

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from measurements.analysis import analyse
+from measurements.checks.availability import judge
+from measurements.checks.survival import judge_survival
 from measurements.figures import policies
 from measurements.record.faults import Switch
 from measurements.record.model import Detection, PathRecord, Promise
@@ -14,9 +16,6 @@ from measurements.record.packets import Packets
 from measurements.report.page import write_report
 from measurements.results import open_results, write_tables
 from measurements.series import split
-from measurements.survival import judge_survival
-from measurements.verdicts import judge
-from testbed.campaigns.outcome import exit_code
 from testbed.campaigns.replot import read_results
 
 MS = 1_000_000
@@ -142,7 +141,7 @@ def test_core_waits_for_as_long_as_the_fault_or_the_core_takes(trial):
     assert crashed["unexplained"] == 0 and np.isnan(crashed["pdr_expected"])
 
 
-@pytest.mark.parametrize(("target", "outcome"), [(0.9999, "missed"), (0.995, "met")])
+@pytest.mark.parametrize(("target", "outcome"), [(0.9999, "missed"), (0.995, "inconclusive")])
 def test_loss_before_a_switch_is_not_excused_by_the_square_of_the_scale(trial, target, outcome):
     """Faults of 100 ms at 0.5%, with 30 ms to switch, cost 0.15% where both paths cost 0.0025%."""
     down, active, faults, lost = np.random.default_rng(1).random((1500, 2)) < 0.1, 0, [], []
@@ -171,7 +170,7 @@ def test_the_tables_the_figure_and_the_page_compare_the_policies(trial, store):
     ]
     results = open_results(folder := store(trials))
     write_tables(results, folder)
-    assert exit_code(results) == 3
+    assert results.exit_code == 3
     assert list(pd.read_csv(folder / "summary.csv")["survival_misses"]) == [0, 0, 1]
     assert list(pd.read_csv(folder / "verdicts.csv")["verdict"]) == ["met", "met", "missed"]
     outages = policies.draw(split([read_results(folder / "summary.csv")])).axes[0]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from measurements.analysis import analyse
+from measurements.checks.availability import judge
 from measurements.record.faults import Switch
 from measurements.record.model import PathRecord, Promise
-from measurements.verdicts import judge
 
 MS = 1_000_000
 

@@ -10,7 +10,7 @@ import pytest
 
 from testbed.agent.deployment import claimed_overlay
 from testbed.agent.network.relay import header
-from testbed.campaigns.trial import keep_lab_awake
+from testbed.experiment.lab_network import keep_lab_awake
 from testbed.lab import open_lab
 from testbed.lab.clocks import measure_clocks
 from testbed.lab.faults import fail, heal

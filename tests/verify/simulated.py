@@ -6,12 +6,16 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
+from measurements.checks.serving import Look
 from placement import Placement
+from testbed.files.redundancy import policy_named
 from testbed.lab.start import default_placement
 from testbed.plan import build_plan
+from testbed.verify.advice import faster_policies
 from testbed.verify.parts import parts_of, promises_of
-from testbed.verify.search import Look, Search
-from testbed.verify.verdicts import Setting, judge, states_of
+from testbed.verify.record import Setting
+from testbed.verify.search import Search
+from testbed.verify.verdicts import judge, states_of
 from tests.labs import scenario_of
 
 
@@ -40,7 +44,12 @@ class Simulated:
     def verify(self, depth=0, look=None, crashes=(), **setting):
         self.search = Search(self.parts, self.promises, look or self.look)
         self.search.run(depth)
-        settings = dict.fromkeys(self.needs, Setting(**setting))
+        policy = policy_named(setting.get("redundancy", "duplicate"))
+        traits = {"is_watched": policy.is_watched, "moved_by_core": policy.moved_by_core}
+        faster = faster_policies(
+            self.scenario, self.scenario.requests[0].model_copy(update={"redundancy": policy.name})
+        )
+        settings = dict.fromkeys(self.needs, Setting(**traits, faster_policies=faster, **setting))
         self.states = states_of(self.search, settings)
         return {r: judge(self.search.evidence[r], settings[r], crashes) for r in self.needs}
 

@@ -8,10 +8,8 @@ from typer.testing import CliRunner
 from measurements.report.topology import describe
 from testbed.cli import build_app
 from testbed.errors import InputError
-from testbed.verify import folder
-from testbed.verify.junit import to_junit
+from testbed.verify import folder, words
 from testbed.verify.result import CrashResult, Verification
-from testbed.verify.verdicts import overall
 from tests.browser import assert_readable
 from tests.labs import CLINIC, scenario_of
 from tests.verify.simulated import placed
@@ -29,7 +27,7 @@ def result():
     return Verification(
         **{"scenario": "test", "runtime": "netns", "stack": "builtin", "versions": {}},
         **{"depth": 0, "availability_s": 1, "single_points_s": 0},
-        verdict=overall(requests, ["crane"]),
+        verdict="missed",
         requests=requests,
         rejected={"crane": "no host has room"},
         states=lab.states,
@@ -39,7 +37,7 @@ def result():
 
 
 def test_junit_passes_only_what_is_met(result):
-    cases = ElementTree.fromstring(to_junit(result)).iter("testcase")
+    cases = ElementTree.fromstring(words.junit(result)).iter("testcase")
     outcomes = {case.get("name"): case[0].tag for case in cases}
     assert outcomes == {"arm": "system-out", "<b>": "failure", "cam": "error", "crane": "failure"}
     assert result.exit_code == 3

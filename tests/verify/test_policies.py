@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pytest
 
+from testbed.experiment.pace import failover_ms
 from testbed.lab import Choice, start_lab
 from testbed.lab.start import default_placement
 from testbed.plan import build_plan
+from testbed.verify.active_paths import ActivePaths
 from testbed.verify.crashes import crash_targets
 from testbed.verify.runner import verify
-from testbed.verify.steering import Steering
-from testbed.verify.trying import failover_ms
 from tests.labs import ping, require, run_in, scenario_of
 
 HOSTS = ("a", "b", "c")
@@ -51,7 +51,7 @@ def dropping_user_packets(lab, upf):
 @pytest.mark.lab
 def test_each_crash_hits_the_active_path_and_a_far_path_is_a_silence(lab, monkeypatch):
     monkeypatch.setattr("testbed.verify.runner.crash_targets", lambda plan: ["a", "b"])
-    Steering(lab).onto({"cam": "upf-cam-c"})
+    ActivePaths(lab).onto({"cam": "upf-cam-c"})
     result = verify(lab)
     assert all(crash.outage_ms["cam"] >= 15 for crash in result.crashes) and result.crashes
     assert active(lab) == ["upf-cam-c"]
@@ -62,7 +62,7 @@ def test_each_crash_hits_the_active_path_and_a_far_path_is_a_silence(lab, monkey
 
 @pytest.mark.lab
 def test_a_spare_path_that_passes_only_the_watchers_echoes_is_not_met(lab):
-    Steering(lab).onto({"cam": "upf-cam-a"})
+    ActivePaths(lab).onto({"cam": "upf-cam-a"})
     with dropping_user_packets(lab, "upf-cam-c"):
         cam = verify(lab).requests[0]
         assert active(lab) == ["upf-cam-a"] and ping(lab) == (20, 0)

@@ -7,12 +7,13 @@ from itertools import combinations
 import pytest
 
 import placement
+from measurements.checks.serving import Look
 from testbed.files.scenario import load_scenario
+from testbed.lab.network import NetworkChanged
 from testbed.plan.targets import Targets
 from testbed.verify import words
-from testbed.verify.odds import Part, likeliest_first, probability
+from testbed.verify.probabilities import Part, likeliest_first, probability
 from testbed.verify.result import CrashResult
-from testbed.verify.search import LabChanged, Look
 from tests.labs import CLINIC, scenario_of
 from tests.verify.simulated import Simulated, placed, random_lab
 
@@ -134,7 +135,7 @@ def test_a_lab_that_breaks_on_the_way_gives_no_met_and_no_false_bound(neighbours
 
     def look(names, expected):
         if len(neighbours.tried) == states:
-            raise LabChanged("it broke")
+            raise NetworkChanged("it broke")
         return neighbours.look(names, expected)
 
     arm = neighbours.verify(look=look)["arm"]

@@ -6,13 +6,15 @@ redundant link on its way in. One that comes out late marks its path, which is t
 rate until the queue has drained. TCP is left alone, as its window bounds it.
 """
 
+import re
+
 from testbed.agent.network.link import VXLAN_PORT
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 
 _LATE_MS, _HOLD_MS = 50, 200
 _HELD_PACKETS_PER_S = 2000
-_BURST_PACKETS = 5000  # so that a stall of the whole machine costs a probe nothing
+GUARD_BURST_PACKETS = 5000  # so that a stall of the whole machine costs a probe nothing
 _UDP_BYTES, _GTPU_BYTES = 28, 16
 # Where a copy has its source address, its port, its number, and the protocol that it carries.
 _SOURCE, _PORT, _NUMBER, _PROTOCOL = 12, 22, 44, 59
@@ -27,7 +29,7 @@ set {way}_behind {{ type mark; flags dynamic, timeout; timeout {hold_ms}ms; size
 set {way}_rates {{ type mark; flags dynamic; size 65535; }}
 chain {way}_in {{
     meta mark set {entry[source]} meta mark @{way}_behind \
-update @{way}_rates {{ meta mark limit rate over {rate}/second burst {burst} packets }} drop
+update @{way}_rates {{ meta mark limit rate over {rate}/second burst {burst} packets }} counter drop
     meta mark set {entry[number]} update @{way}_recent {{ meta mark }}
     meta mark set 0
 }}
@@ -60,6 +62,12 @@ def guard_queues(site: Site, names: list[str], radio_bytes: tuple[int, int]) -> 
             site.run(node.name, ["nft", "-f", "-"], f"table ip overload {{{rules}}}\n")
 
 
+def held_back(site: Site, node: str) -> int:
+    """How many packets the guard has dropped."""
+    chains = "; ".join(f"list chain ip overload {way}_in" for way in ("uplink", "downlink"))
+    return sum(map(int, re.findall(r"counter packets (\d+)", site.run(node, ["nft", chains]))))
+
+
 def _direction(way: str, gates: tuple[_Gate, _Gate]) -> str:
     return _DIRECTION.format(
         way=way,
@@ -68,7 +76,7 @@ def _direction(way: str, gates: tuple[_Gate, _Gate]) -> str:
         late_ms=_LATE_MS,
         hold_ms=_HOLD_MS,
         rate=_HELD_PACKETS_PER_S,
-        burst=_BURST_PACKETS,
+        burst=GUARD_BURST_PACKETS,
     )
 
 

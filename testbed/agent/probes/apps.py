@@ -1,18 +1,12 @@
 """Put its `probe` to each request's app, from the request's UE."""
 
 import resource
-from contextlib import ExitStack
 from functools import partial
 
-from measurements.probes.app import AppLog, Asker, Question, ask_all, http_get
-from measurements.probes.session import Pacing, Stop
-from testbed.agent.probes import sockets
-from testbed.agent.protocol import operation
+from measurements.probes.app import Asker, Question, http_get
 from testbed.agent.site import Site
 from testbed.plan import Plan, Service
 from testbed.plan.hostnames import service_names
-
-KEY = "apps"
 
 
 def question_for(plan: Plan, service: Service) -> Question | None:
@@ -33,23 +27,3 @@ def app_asker(site: Site, service: Service, timeout_s: float) -> Asker | None:
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     return Asker(question, timeout_s, partial(site.inside, service.ue))
-
-
-@operation
-def begin_asking(site: Site, requests: list[str], pacing: Pacing, start_ns: int) -> None:
-    """`sockets.finish_log` waits for the end."""
-    services, askers = {service.request: service for service in site.plan.services}, []
-    with ExitStack() as opening:
-        for request in requests:
-            asker = app_asker(site, services[request], pacing.timeout_ns / 1e9)
-            assert asker
-            opening.enter_context(asker).watch_handshakes()
-            askers.append(asker)
-        opened = opening.pop_all()
-
-    def ask(stop: Stop) -> AppLog:
-        with opened:
-            return ask_all(askers, start_ns, pacing, stop)
-
-    sockets.open_sockets(site, KEY, [])
-    sockets.begin(KEY, ask)

@@ -4,38 +4,25 @@ import secrets
 import select
 import socket
 import struct
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from ipaddress import IPv4Address
 
-from pydantic import BaseModel
-
-from measurements.probes.app import Asker, Reply
-from measurements.probes.session import urgently
+from measurements.probes.app import AppLog, Asker, Line, Reply, ask_all
+from measurements.probes.session import Pacing, Stop
 from testbed.agent.network.wiring import set_sysctl
+from testbed.agent.probes import sockets
 from testbed.agent.probes.apps import app_asker
-from testbed.agent.probes.outages import Outage, longest_outage
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Path, Service
 
+KEY = "questions"
 _ECHO = struct.Struct("!B7x8sI44x")  # the kernel fills in identifier and checksum
 _ECHO_REQUEST = 8
-
-
-class Pace(BaseModel, frozen=True):
-    interval_s: float
-    patience_s: float
-    """A reply that takes longer is no reply."""
-
-
-class Answers(BaseModel):
-    counts: dict[str, int]
-    crossed: list[str]
-    """The UPFs of the paths that should have been cut, and carried an echo."""
+_CUT_PATH_STRIDE = 5
 
 
 class Echo(ExitStack):
@@ -50,7 +37,8 @@ class Echo(ExitStack):
         self._address, self._token = str(address), secrets.token_bytes(8)
 
     def ask(self, number: int) -> None:
-        self.socket.sendto(_ECHO.pack(_ECHO_REQUEST, self._token, number), (self._address, 0))
+        with suppress(OSError):  # a UE without a session has no route: the question is lost
+            self.socket.sendto(_ECHO.pack(_ECHO_REQUEST, self._token, number), (self._address, 0))
 
     def fileno(self) -> int:
         return self.socket.fileno()
@@ -70,138 +58,73 @@ class Echo(ExitStack):
         return int(number) if token == self._token else None
 
 
-def asker_of(site: Site, service: Service, patience_s: float) -> Echo | Asker:
+def _asker(site: Site, service: Service, patience_s: float) -> Echo | Asker:
     """How to tell whether a request is served now: by its app, if it says how to ask that."""
     return app_asker(site, service, patience_s) or Echo(site, service.ue, service.address)
 
 
-class _Line:
-    def __init__(self, asker: Echo | Asker) -> None:
-        self.asker = asker
-        self.sent_s: list[float] = []
-        self.answered: dict[int, float] = {}
-        """When, by the number of the question."""
-
-
-class _Lines(ExitStack):
-    def __init__(self, site: Site, pace: Pace) -> None:
-        super().__init__()
-        self._site, self._pace = site, pace
-        self._poll = select.poll()
-        self._lines: dict[int, _Line] = {}
-
-    def add(self, asker: Echo | Asker) -> _Line:
-        self.enter_context(asker)
-        self._poll.register(asker, select.POLLIN)
-        return self._lines.setdefault(asker.fileno(), _Line(asker))
-
-    def of(self, requests: list[str]) -> dict[str, _Line]:
-        services = {service.request: service for service in self._site.plan.services}
-        site, patience_s = self._site, self._pace.patience_s
-        return {name: self.add(asker_of(site, services[name], patience_s)) for name in requests}
-
-    def ask(self, lines: Iterable[_Line]) -> None:
-        """One question on each line, and then listen until the next are due."""
-        # After a stall, go on at the same pace: a burst to catch up could overrun a queue.
-        due_s = time.monotonic() + self._pace.interval_s
-        for line in lines:
-            line.sent_s.append(time.monotonic())
-            with suppress(OSError):  # a UE without a session has no route: the question is lost
-                line.asker.ask(len(line.sent_s) - 1)
-        self.listen(due_s - time.monotonic())
-
-    def listen(self, for_s: float, done: Callable[[], bool] = lambda: False) -> None:
-        until_s = time.monotonic() + for_s
-        while not done() and not self._site.stopping.is_set():
-            left_s = until_s - time.monotonic()
-            for descriptor, _ in self._poll.poll(min(max(left_s, 0), 0.1) * 1000):
-                self._read(self._lines[descriptor])
-            if left_s <= 0:
-                return
-
-    def _read(self, line: _Line) -> None:
-        for number, is_answer, _ in line.asker.replies():
-            if not is_answer or number >= len(line.sent_s):
-                continue
-            if (now_s := time.monotonic()) - line.sent_s[number] <= self._pace.patience_s:
-                line.answered.setdefault(number, now_s)
+_prepared: list[Callable[[int, Stop], AppLog]] = []
 
 
 @operation
-def await_answers(site: Site, requests: list[str], pace: Pace, timeout_s: float) -> list[str]:
-    """Those that were never answered in this time. Returns as soon as all have been."""
-    deadline_s = time.monotonic() + timeout_s
-    with _Lines(site, pace) as lines:
-        waiting = lines.of(requests)
-        while waiting and time.monotonic() < deadline_s and not site.stopping.is_set():
-            lines.ask(waiting.values())
-            waiting = {request: line for request, line in waiting.items() if not line.answered}
-    return list(waiting)
+def open_lines(
+    site: Site, strides: dict[str, int], expected: list[str], cut: list[Path], pacing: Pacing
+) -> None:
+    """To each of these requests, and then over each `cut` path alone."""
+    services, lines = {service.request: service for service in site.plan.services}, []
+    with ExitStack() as opening:
+        for request, stride in strides.items():
+            opening.enter_context(asker := _asker(site, services[request], pacing.timeout_ns / 1e9))
+            if isinstance(asker, Asker):
+                asker.watch_handshakes()
+            lines.append(Line(asker, stride, request in expected))
+        for path in cut:
+            echo = opening.enter_context(Echo(site, path.ue, path.dn_address))
+            lines.append(Line(echo, _CUT_PATH_STRIDE, is_expected=False))
+        opened = opening.pop_all()
+
+    def ask(start_ns: int, stop: Stop) -> AppLog:
+        with opened:
+            return ask_all(lines, start_ns, pacing, stop)
+
+    _prepared[:] = [ask]
 
 
 @operation
-def count_answers(
-    site: Site,
-    requests: list[str],
-    expected: list[str],
-    cut: list[Path],
-    count: int,
-    pace: Pace,
-    round_trip_s: float,
-) -> Answers:
-    """Ask each request `count` times. Only the `expected` ones get more than a round trip."""
-    with _Lines(site, pace) as lines:
-        asked = lines.of(requests)
-        paths = [(path, lines.add(Echo(site, path.ue, path.dn_address))) for path in cut]
-        for number in range(count):
-            lines.ask([*asked.values(), *(line for _, line in paths if number % 5 == 0)])
-        lines.listen(round_trip_s)
-        lines.listen(pace.patience_s, lambda: _have(count, (asked[name] for name in expected)))
-        # One that is answered against expectation gets the time to be so in full.
-        begun = [line for line in asked.values() if line.answered]
-        lines.listen(pace.patience_s, lambda: _have(count, begun))
-    return Answers(
-        counts={request: len(line.answered) for request, line in asked.items()},
-        crossed=[path.upf for path, line in paths if line.answered],
-    )
-
-
-def _have(count: int, lines: Iterable[_Line]) -> bool:
-    return all(len(line.answered) == count for line in lines)
-
-
-_watches: list[tuple[threading.Event, Future[dict[str, Outage]]]] = []
+def begin_asking(site: Site, start_ns: int) -> None:
+    sockets.open_sockets(site, KEY, [])
+    sockets.begin(KEY, partial(_prepared.pop(), start_ns))
 
 
 @operation
-def begin_watch(site: Site, intervals_s: dict[str, float], patience_s: float) -> None:
-    """Keep asking each request at its interval, in a thread of its own, until `end_watch`."""
-    pace = Pace(interval_s=min(intervals_s.values()), patience_s=patience_s)
-    strides = {name: int(own_s / pace.interval_s) for name, own_s in intervals_s.items()}
-    lines, ending = _Lines(site, pace), threading.Event()
-    asked = lines.of(list(intervals_s))
-    lines.ask(asked.values())
-
-    def watch() -> dict[str, Outage]:
-        with lines, urgently():
-            turn = 0
-            while not ending.is_set() and not site.stopping.is_set():
-                turn += 1
-                lines.ask(line for name, line in asked.items() if turn % strides[name] == 0)
-            last = [(len(line.sent_s) - 1, line.answered) for line in asked.values()]
-            lines.listen(pace.patience_s, lambda: all(number in got for number, got in last))
-        return {
-            name: longest_outage(line.sent_s, line.answered, intervals_s[name])
-            for name, line in asked.items()
-        }
-
-    worker = ThreadPoolExecutor(1)
-    _watches.append((ending, worker.submit(watch)))
-    worker.shutdown(wait=False)
+def finish_asking(site: Site, now: bool) -> None:
+    """Wait for the last question, or make the next one the last. The log goes into a file."""
+    sockets.stop_of(KEY).is_winding_down = now
+    sockets.finish_log(site, KEY, False)
 
 
 @operation
-def end_watch(site: Site) -> dict[str, Outage]:
-    ending, outages = _watches.pop()
-    ending.set()
-    return outages.result()
+def await_answers(
+    site: Site, timeouts_s: dict[str, float], interval_s: float, patience_s: float
+) -> list[str]:
+    """The requests that got no answer in their time. Returns as soon as all have one."""
+    services = {service.request: service for service in site.plan.services}
+    began_s, unanswered, events = time.monotonic(), dict(timeouts_s), select.poll()
+    with ExitStack() as opened:
+        askers = {name: _asker(site, services[name], patience_s) for name in timeouts_s}
+        for asker in askers.values():
+            opened.enter_context(asker)
+        names = {asker.fileno(): name for name, asker in askers.items()}
+        for descriptor in names:
+            events.register(descriptor, select.POLLIN)
+        while not site.stopping.is_set():
+            now_s = time.monotonic()
+            if not (waiting := [n for n, most_s in unanswered.items() if now_s < began_s + most_s]):
+                break
+            for name in waiting:
+                askers[name].ask(0)
+            while unanswered and (left_s := now_s + interval_s - time.monotonic()) > 0:
+                for descriptor, _ in events.poll(left_s * 1000):
+                    if sum(reply.is_answer for reply in askers[names[descriptor]].replies()):
+                        unanswered.pop(names[descriptor], None)
+    return list(unanswered)

@@ -66,6 +66,8 @@ def _result(site: Site, key: str) -> Any:
 @operation
 def open_sockets(site: Site, key: str, places: list[tuple[str, str]]) -> list[Address]:
     """A socket for each node and address."""
+    if key in _ends:  # of a trial that was broken off
+        _ends.pop(key).close()
     _ends[key] = end = _End([node for node, _ in places])
     site.resources.callback(end.close)
     for node, address in places:
@@ -85,6 +87,10 @@ def connect_sockets(site: Site, key: str, peers: list[Address]) -> None:
 def begin(key: str, work: Callable[[Stop], Any]) -> None:
     """Another probe's loop, which returns a log."""
     _ends[key].begin(work)
+
+
+def stop_of(key: str) -> Stop:
+    return _ends[key].stop
 
 
 @operation

@@ -17,9 +17,7 @@ def command(
         typer.Option(min=0, metavar="K", help="Also try every combination of up to K failures."),
     ] = 0,
     as_json: options.Json = False,
-    junit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")
-    ] = None,
+    junit: options.Junit = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Store the results, with a picture.")
     ] = None,
@@ -40,6 +38,7 @@ def command(
     It puts the lab in each failure state that matters, sees with packets who is still served, and
     weighs each state by its probability. A running lab is left as it was found.
     """
+    from measurements.report.junit import is_junit
     from testbed.deploy.overrides import check_settings
     from testbed.files.outputs import claim_file, claim_folder, write_atomically
     from testbed.files.placements import choose_placement
@@ -48,7 +47,6 @@ def command(
     from testbed.notices import notice, suggest, suggest_reading
     from testbed.terminal import wrapped
     from testbed.verify import folder, words
-    from testbed.verify.junit import is_junit, to_junit
     from testbed.verify.runner import verify, verify_scenario
 
     for_new_lab = {
@@ -79,7 +77,7 @@ def command(
             result = verify(lab, depth)
     print(result.to_json() if as_json else wrapped(words.text(result)), flush=True)
     if junit:
-        write_atomically(junit, to_junit(result))
+        write_atomically(junit, words.junit(result))
     for path in folder.store(result, out) if out else ():
         (notice if as_json else print)(str(path))
     if out and not as_json:

@@ -8,6 +8,7 @@ from measurements.record.faults import Switch
 from testbed.agent.nodes import STARTING, Life, look_at_lives
 from testbed.lab import Lab
 from testbed.plan import Path
+from testbed.plan.kinds import KINDS
 from testbed.plan.targets import Targets
 
 
@@ -22,7 +23,8 @@ def unplanned_deaths(
     switches: Iterable[Switch],
     targets: Targets,
 ) -> list[str]:
-    downs = Counter(s.target for s in switches if (s.kind, s.state) == ("crash", "down"))
+    killing = {name for name, kind in KINDS.items() if kind.needs_restart}
+    downs = Counter(s.target for s in switches if s.kind in killing and s.state == "down")
     crashes: Counter[str] = Counter()
     for target, count in downs.items():
         crashes.update({node.name: count for node in targets[target].nodes})
@@ -40,7 +42,7 @@ def unplanned_radio_losses(
     lab: Lab, silent: Iterable[Path], switches: Collection[Switch], targets: Targets
 ) -> list[str]:
     """The UEs of silent paths that lost their gNB, although no fault stopped either of the two."""
-    stopped = {s.target for s in switches if s.kind in ("crash", "freeze")}
+    stopped = {s.target for s in switches if s.kind in KINDS and KINDS[s.kind].stops_program}
     hit = {node.name for target in stopped for node in targets[target].nodes}
     ues = sorted({path.ue for path in silent if hit.isdisjoint((path.ue, path.gnb))})
     lost = lab.stack.lost_radio

@@ -1,23 +1,22 @@
 """Which of a trial's faults each path feels, and how. The names are those of the fault log."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 
-from measurements.record.faults import place_of
+from measurements.record.faults import RESTART, Switch, place_of
+from measurements.record.model import PathRecord
 from testbed.plan import Path
-from testbed.plan.faults import Impairment, cables
-from testbed.plan.kinds import Kind
+from testbed.plan.faults import cables
+from testbed.plan.kinds import FaultKind
+from testbed.plan.schedule import Planned
 from testbed.plan.targets import Targets
-
-Planned = tuple[str, Impairment]
-"""A target, and what is done to it."""
 
 
 class Exposure:
     """Faults hit the nodes that `targets` knows, and so none that a repair adds later."""
 
     def __init__(self, targets: Targets, faults: Collection[Planned]) -> None:
-        self.faults = faults
+        self.faults, self._targets = faults, targets
         self._in_the_way: dict[str, list[Planned]] = defaultdict(list)
         self._on_n4: dict[str, list[Planned]] = defaultdict(list)
         self._aside: dict[str, list[Planned]] = defaultdict(list)
@@ -49,12 +48,48 @@ class Exposure:
         faults = [fault for node in nodes for fault in self._aside[node]]
         return tuple(name for name in _places(faults) if name not in self.cutting(path))
 
-    def points(self, path: Path, kind: Kind) -> dict[str, tuple[str, ...]]:
-        """Where on a path that kind acts. Its faults add up over points, but not at one."""
+    def describe(self, path: Path, since_ns: int | None, restarted: Collection[str]) -> PathRecord:
+        targets = self._targets
+
+        def among_restarted(nodes: Iterable[str]) -> list[str]:
+            return [name for node in nodes if (name := targets.nodes.get(node, node)) in restarted]
+
+        own = targets.of(path) if since_ns is None else [path.upf]
+        names = dict.fromkeys([*own, *self.cutting(path), *among_restarted(path.nodes)])
+        control = [*self.of_control_plane(path), *among_restarted([*self._core, path.smf or ""])]
+        return PathRecord(
+            host=path.host,
+            upf=path.upf,
+            targets=tuple(names),
+            session_targets=self.ending_session(path),
+            core_targets=tuple(dict.fromkeys(control)),
+            loss_points=self.points(
+                path, lambda kind: kind.effect == "degrades" and not kind.delays
+            ),
+            since_ns=since_ns,
+        )
+
+    def has_spared(self, added: Path, since_ns: int, log: Iterable[Switch], now: Targets) -> bool:
+        """Whether a fault hit a repaired path's host or zone, and knew nothing of the path."""
+        places = set(now.of(added)) - {name for name, _ in self.met_by(added)}
+        return any(
+            s.target in places and s.kind != RESTART and s.applied_ns > since_ns for s in log
+        )
+
+    @property
+    def added_delay_ms(self) -> float:
+        """The most that the faults are likely to add each way."""
+        longest_ms = max((how.longest_delay_ms for _, how in self.faults), default=0)
+        paths = self._targets.plan.paths if longest_ms else ()
+        in_a_row = (len(self.points(path, lambda kind: kind.delays)) for path in paths)
+        return max([1, *in_a_row]) * longest_ms
+
+    def points(self, path: Path, wanted: Callable[[FaultKind], bool]) -> dict[str, tuple[str, ...]]:
+        """Where on a path such kinds act. Their faults add up over points, but not at one."""
         found: dict[str, list[Planned]] = defaultdict(list)
         for node in path.nodes:
             for name, how in self._in_the_way[node]:
-                if how.kind == kind:
+                if wanted(how.traits):
                     found[place_of(node, how.interface)].append((name, how))
         return {point: _places(faults) for point, faults in found.items()}
 

@@ -6,100 +6,65 @@ Loss that no fault explains was not raised, so it counts in full against the uns
 Loss before a switch to another path takes only one failure, so it grew only by the factor itself.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, Protocol, TypeVar
 
 import pandas as pd
 
-from measurements import apps
 from measurements.analysis import Analysis, Measured
+from measurements.checks.groups import groups_of, with_app
+from measurements.checks.verdict import Judged, Outcome
 from measurements.metrics.delivery import exact_bounds
-from measurements.pooling import pooled_delivery, pooled_samples
+from measurements.pooling import pooled_samples
 from measurements.record.model import Promise
-
-Outcome = Literal["met", "missed", "inconclusive"]
-_AnyVerdict = TypeVar("_AnyVerdict", bound=Any)
 
 LEAST_SAMPLES = 100
 RISK = 0.05  # that a run holds any wrong verdict
 _ROUNDING = 1e-12
+_SATURATED = 0.5  # where most is lost, loss no longer grows with the scale as the model has it
 
 
-@dataclass(frozen=True)
-class Verdict:
-    arm: str
-    paths_allowed: int | None
-    request: str
-    replicas: int
+@dataclass(frozen=True, kw_only=True)
+class Verdict(Judged):
+    """The figures are NaN for a request that is not placed."""
+
+    promise = "availability"
     target: float
-    predicted: float
+    predicted: float = math.nan
     """By the model, at the scenario's probabilities."""
-    scale: float
-    required_at_scale: float
-    predicted_at_scale: float
-    measured: float
-    measured_low: float
-    measured_high: float
-    verdict: Outcome
-    reason: str
+    scale: float = math.nan
+    required_at_scale: float = math.nan
+    predicted_at_scale: float = math.nan
+    measured: float = math.nan
+    measured_low: float = math.nan
+    measured_high: float = math.nan
     unexplained: int = 0
     """Lost packets that no fault explains."""
 
     @property
-    def group(self) -> str:
-        """What sets it apart from the same request's other verdicts."""
-        return group_name(self.arm, self.paths_allowed)
-
-
-class Judged(Protocol):
-    @property
-    def verdict(self) -> Outcome: ...
-
-
-def group_name(arm: str, paths_allowed: int | None) -> str:
-    paths = {None: "", 1: "1 path"}.get(paths_allowed, f"up to {paths_allowed} paths")
-    return ", ".join(filter(None, (arm, paths)))
+    def figures(self) -> str:
+        return f"It had {self.measured:.4f}, and needs {self.required_at_scale:.4f} at this scale."
 
 
 def judge(analyses: Iterable[Analysis], complete: bool = True) -> list[Verdict]:
     """A verdict for each arm, request and number of paths, over all of its repetitions."""
-    groups: dict[tuple[str, int | None, str], list[Measured]] = defaultdict(list)
-    for analysis in analyses:
-        for measured in analysis.requests:
-            if measured.record.promise:
-                key = analysis.trial.arm, analysis.trial.replicas, measured.record.name
-                groups[key].append(measured)
+    groups = groups_of(analyses, lambda each: each.record.promise and not cannot_judge(each))
     # Bonferroni's rule, which holds however the requests depend on each other. Each has two sides.
-    tests = sum(2 if group[0].app else 1 for group in groups.values())
-    return [
-        with_app(group, partial(_judge, complete=complete, risk=RISK / 2 / tests))
-        for group in groups.values()
-    ]
+    tests = sum(2 if group[0].app else 1 for group in groups)
+    return [with_app(g, partial(_judge, complete=complete, risk=RISK / 2 / tests)) for g in groups]
 
 
-def with_app(
-    group: list[Measured], judge_one: Callable[[list[Measured]], _AnyVerdict]
-) -> _AnyVerdict:
-    """A request that has an app is judged by the app's answers, unless its paths fared worse."""
-    of_paths = judge_one(group)
-    if group[0].record.app is None:
-        return of_paths
-    if not (asked := [measured.app for measured in group if measured.app]):
-        unasked = replace(of_paths, verdict="inconclusive", reason=apps.UNASKED)
-        return unasked if of_paths.verdict == "met" else of_paths
-    of_app = judge_one(asked)
-    if overall([of_paths, of_app]) != of_app.verdict:
-        return of_paths
-    return replace(of_app, reason=f"by the app's answers: {of_app.reason}")
-
-
-def overall(verdicts: Iterable[Judged]) -> Outcome | None:
-    found = {verdict.verdict for verdict in verdicts}
-    worst_first: tuple[Outcome, ...] = ("missed", "inconclusive", "met")
-    return next((outcome for outcome in worst_first if outcome in found), None)
+def cannot_judge(measured: Measured) -> str:
+    """Why a trial that raised the scenario's probabilities gives no verdict."""
+    harmless = [kind.name for kind in measured.kinds if not kind.takes_down]
+    if not (measured.record.promise and harmless):
+        return ""
+    return (
+        f"the kind `{harmless[0]}` takes no part down, so availability has no verdict; "
+        "leave `kind` out to get one"
+    )
 
 
 def _judge(group: list[Measured], complete: bool, risk: float) -> Verdict:
@@ -111,15 +76,23 @@ def _judge(group: list[Measured], complete: bool, risk: float) -> Verdict:
     assert theory is not None
     growth = (1 - theory) / (1 - promise.predicted) if promise.predicted < 1 else 1
     required = max(0.0, 1 - (1 - promise.target) * growth)
-    measured, samples = pooled_delivery(rows).value, pooled_samples(rows)
+    sent, samples = int(rows["sent"].sum()), pooled_samples(rows)
+    has_share = sent and rows["pdr"].notna().any()
+    measured = sum(each.in_time for each in group) / sent if has_share else math.nan
     low, high = exact_bounds(measured, samples, risk)
     doubt = _doubt(rows) if complete else "the campaign did not finish"
     outcome: Outcome
     outcome, reason = ("inconclusive", doubt) if doubt else _compare(group, samples, growth, risk)
-    if outcome == "met" and (flaw := _too_good(promise)):
+    if outcome != "missed" and (not required or max(required, measured) < _SATURATED):
+        outcome, reason = "inconclusive", _scale_too_high(promise, growth, required)
+    if outcome == "met" and (flaw := _unearned(promise, group)):
         outcome, reason = "inconclusive", flaw
     if unexplained := int(rows["unexplained"].sum()):
         reason = f"no fault explains {unexplained:,} of the lost packets; {reason}"
+    strained = max(group, key=lambda each: each.losses.by_machine)
+    if by_machine := outcome == "inconclusive" and bool(strained.losses.by_machine):
+        count = sum(each.losses.by_machine for each in group)
+        reason = f"{strained.strain.words}, which may have cost {count:,} packets; {reason}"
     return Verdict(
         arm=group[0].row["arm"],
         paths_allowed=group[0].row["paths_allowed"],
@@ -135,6 +108,7 @@ def _judge(group: list[Measured], complete: bool, risk: float) -> Verdict:
         measured_high=high,
         verdict=outcome,
         reason=reason,
+        by_machine=by_machine,
         unexplained=unexplained,
     )
 
@@ -147,11 +121,23 @@ def _doubt(rows: pd.DataFrame) -> str:
     return ""
 
 
-def _too_good(promise: Promise) -> str:
-    """Faults that drop less than the model's, as `delay` does, prove nothing in its favour."""
-    if promise.predicted >= promise.target - _ROUNDING:
-        return ""
-    return f"the model predicts only {promise.predicted:.8g}, but the faults cost less than that"
+def _scale_too_high(promise: Promise, growth: float, required: float) -> str:
+    said = f"at this scale {f'only {required:.0%}' if required else 'nothing'} is required of it"
+    if min(growth, promise.scale) <= 1 or promise.target <= _SATURATED:
+        return f"{said}; use `verify`"
+    # Unavailability grows as some power of the scale.
+    power = math.log(growth) / math.log(promise.scale)
+    fitting = math.floor(((1 - _SATURATED) / (1 - promise.target)) ** (1 / power))
+    return f"{said}; use a scale of {fitting} or less"
+
+
+def _unearned(promise: Promise, group: list[Measured]) -> str:
+    """Faults that cost less than the model's prove nothing in its favour."""
+    if promise.predicted < promise.target - _ROUNDING:
+        return f"the model predicts only {promise.predicted:.8g}, but the faults cost less"
+    if not any(each.was_hit for each in group):
+        return "no fault hit a path that carried its packets; raise scale or duration_s"
+    return ""
 
 
 def _compare(
@@ -161,10 +147,10 @@ def _compare(
     promise = group[0].record.promise
     assert promise
     sent = sum(each.row["sent"] for each in group)
-    lost = sent - sum(each.row["delivered"] for each in group)
-    unexplained, bursts, exposed, in_flight, switching = (
+    lost = sent - sum(each.in_time for each in group)
+    unexplained, bursts, exposed, in_flight, switching, by_machine = (
         sum(getattr(each.losses, name) for each in group)
-        for name in ("unexplained", "bursts", "exposed", "in_flight", "switching")
+        for name in ("unexplained", "bursts", "exposed", "in_flight", "switching", "by_machine")
     )
     switches = group[0].record.switches
     risk /= 1 + bool(unexplained) + switches
@@ -172,10 +158,12 @@ def _compare(
     if unexplained:
         independent = exposed * bursts / unexplained
         stray_least, stray_most = exact_bounds(unexplained / exposed, independent, risk)
+    # What the machine may have lost proves no miss. It may hide one, so it counts against `met`.
+    stray_most += by_machine / sent
     # Packets caught in flight are a cost of short slots, and late faults one of a busy machine.
     # Neither may decide a verdict.
     spared = sum(each.drift * each.row["sent"] for each in group)
-    lost -= switching
+    lost -= switching + by_machine
     fewest = max(lost - unexplained - in_flight + min(spared, 0), 0)
     least = exact_bounds(fewest / sent, samples, risk)[0]
     most = exact_bounds(min((lost - unexplained + max(spared, 0)) / sent, 1), samples, risk)[1]

@@ -15,6 +15,7 @@ from testbed.plan import Service
 from testbed.remote.connection import Agent
 
 _TRIPS_TO_BEGIN = 10
+_BRIEF_LEAD_NS = 15_000_000
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Side:
 class Prober(AbstractContextManager["Prober"]):
     """Each `prepare_` step may take its time. Each `begin_` step only hands over a start time."""
 
-    def __init__(self, lab: Lab, services: Sequence[Service]) -> None:
-        self.services, self.plan = services, lab.plan
+    def __init__(self, lab: Lab) -> None:
+        self.plan, self._flows = lab.plan, 0
         with ExitStack() as agents:
             self.ue, self.dn = (
                 Side(agents.enter_context(machine.connect()), bool(machine.ssh))
@@ -59,10 +60,13 @@ class Prober(AbstractContextManager["Prober"]):
         self.ue.agent.call(sockets.connect_sockets, f"{key}-ue", peers)
         return opening.result()
 
-    def prepare_probe(self, tool: str, pacing: Pacing) -> None:
-        self._open("probe", self.services)
+    def prepare_probe(self, services: Sequence[Service], tool: str, pacing: Pacing) -> None:
+        self._flows = len(self._open("probe", services))
         self.ue.agent.call(sockets.load_tool, tool)
         self.dn.agent.call(sockets.begin_reflecting, "probe-dn", pacing)
+        self.read_clocks()
+
+    def read_clocks(self) -> None:
         self.ue.clock = self.ue.read_clock()
         self.dn.clock = self.ue.clock if self._together else self.dn.read_clock()
 
@@ -82,8 +86,7 @@ class Prober(AbstractContextManager["Prober"]):
 
     def begin_probe(self, tool: str, pacing: Pacing, start_ns: int) -> None:
         start_ns += self.ue.clock.offset_ns
-        flows = len(self.services)
-        first_ns = [start_ns + pacing.phase_ns(flow, flows) for flow in range(flows)]
+        first_ns = [start_ns + pacing.phase_ns(flow, self._flows) for flow in range(self._flows)]
         self.ue.agent.call(sockets.begin_sending, "probe-ue", tool, pacing, first_ns)
 
     def await_probe(self) -> None:
@@ -102,10 +105,10 @@ class Prober(AbstractContextManager["Prober"]):
         sender, reflector = fetch(self.ue, "probe-ue"), fetch(self.dn, "probe-dn")
         return Logs(sender, None if tool == "ping" else reflector)
 
-    def probe(self, pacing: Pacing, scratch: Path | str, lead_ns: int) -> Logs:
+    def probe(self, services: Sequence[Service], pacing: Pacing, scratch: Path) -> Logs:
         """All steps of the UDP probe, with nothing beside it."""
-        self.prepare_probe("udp", pacing)
-        self.begin_probe("udp", pacing, self.start_time_ns(lead_ns))
+        self.prepare_probe(services, "udp", pacing)
+        self.begin_probe("udp", pacing, self.start_time_ns(_BRIEF_LEAD_NS))
         self.await_probe()
         return self.fetch_logs("udp", scratch)
 

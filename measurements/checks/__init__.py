@@ -1,0 +1,1 @@
+"""Pure checks: records in, verdicts out. A file for each promise, and one roll-up."""

@@ -1,0 +1,127 @@
+"""What one crash did to a request: nothing, a failover, or an interruption by a single point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from measurements.checks.survival import bears, is_spoilt
+from measurements.metrics.expected import Log, down_spans
+from measurements.metrics.harm import find_harm
+from measurements.metrics.outages import Outages
+from measurements.record.folder import TrialData
+from measurements.record.model import RequestRecord
+from measurements.record.packets import NEVER
+from measurements.record.traits import RESTARTING
+
+GLITCH_MS = 20
+"""An outage of up to this, beyond what its policy needs to fail over, is no single point."""
+FAILOVERS = 5
+"""A failover may take this many times as long as its settings say."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One request in one try of a crash."""
+
+    outages: Outages
+    is_stopped: bool
+    """Whether the network interrupted it for longer than a failover explains."""
+    may_be_stopped: bool
+    """The same, if the machine added nothing."""
+    failover_ms: float
+    survival_ms: float | None
+    strain: str
+
+    @property
+    def misses_survival(self) -> bool:
+        return bool(self.survival_ms and bears(self.outages, self.survival_ms) == "missed")
+
+    @property
+    def is_spoilt(self) -> bool:
+        is_open = bool(self.survival_ms and is_spoilt(self.outages, self.survival_ms))
+        return is_open or self.may_be_stopped != self.is_stopped
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One request in all tries of a crash. Harm counts only if it has shown twice."""
+
+    attempts: Sequence[Attempt]
+
+    @property
+    def _fair(self) -> Sequence[Attempt]:
+        return [each for each in self.attempts if not each.is_spoilt] or self.attempts
+
+    @property
+    def is_single_point(self) -> bool:
+        return sum(each.is_stopped for each in self.attempts) > 1
+
+    @property
+    def stopped_once(self) -> bool:
+        return sum(each.is_stopped for each in self.attempts) == 1
+
+    @property
+    def needs_repeat(self) -> bool:
+        return self.stopped_once or sum(each.misses_survival for each in self.attempts) == 1
+
+    @property
+    def spoilt_by(self) -> str:
+        """What the machine did, if it left every try open."""
+        return self.attempts[-1].strain if self._fair[0].is_spoilt else ""
+
+    @property
+    def hides_single_point(self) -> bool:
+        return not self.is_single_point and all(each.may_be_stopped for each in self.attempts)
+
+    @property
+    def outage_ms(self) -> float:
+        return max(each.outages.longest_ms for each in self._fair)
+
+    @property
+    def failover_ms(self) -> float:
+        return max(each.failover_ms for each in self._fair)
+
+    @property
+    def bounds_ms(self) -> tuple[float, float]:
+        certain_ms = sorted(each.outages.at_least_ms for each in self.attempts)[-2:][0]
+        kept = [*self._fair, *(each for each in self.attempts if each.misses_survival)]
+        return certain_ms, max(each.outages.at_most_ms for each in kept)
+
+
+def attempts_in(data: TrialData) -> dict[str, Attempt]:
+    trial, found = data.trial, {}
+    log = down_spans(data.faults, trial.kinds, widest=True)
+    for request in trial.requests:
+        harm = find_harm(trial, request, data.packets[request.name], log)
+        outages, interval_ns = harm.outages, trial.probe_of(request).interval_ns
+        bearable_ns = _bearable_ns(request, outages, log)
+        lengths_ns = np.diff(outages.spans).ravel()
+        is_failover = (bearable_ns > GLITCH_MS * 1e6) & (lengths_ns <= bearable_ns)
+        found[request.name] = Attempt(
+            outages=outages,
+            is_stopped=bool((outages.certain_ns + interval_ns > bearable_ns).any()),
+            may_be_stopped=bool((lengths_ns > bearable_ns).any()),
+            failover_ms=float(lengths_ns[is_failover].max(initial=0)) / 1e6,
+            survival_ms=request.survival_ms,
+            strain=harm.strain.words,
+        )
+    return found
+
+
+def _bearable_ns(
+    request: RequestRecord, outages: Outages, log: Log
+) -> np.typing.NDArray[np.float64]:
+    """For each outage: up to what length it is no single point."""
+    bearable_ms = np.full(len(outages.spans), float(GLITCH_MS))
+    # No failover gets round a target that is on every path.
+    on_all = set(log).intersection(*(path.targets for path in request.paths))
+    if request.switches and not on_all:
+        if request.failover_ms is not None:
+            bearable_ms += FAILOVERS * request.failover_ms
+        else:  # it takes what the core takes, so long as it is over before the crash is
+            ends = (
+                t[0, 1] for own in log.values() for kind, t in own.items() if kind != RESTARTING
+            )
+            bearable_ms[outages.spans[:, 1] <= min(ends, default=NEVER)] = np.inf
+    return np.asarray(bearable_ms * 1e6)

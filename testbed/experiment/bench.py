@@ -1,0 +1,79 @@
+"""Play one schedule on one network while probing it. Nothing else does."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+
+from testbed.lab.network import Network, Observed, Probing
+from testbed.notices import notice
+from testbed.plan.schedule import Schedule
+
+Beside = Callable[[int], AbstractContextManager[object]]
+"""What runs beside the probe, such as background load. It is given the time of the start."""
+
+_AFTER_S = 0.2
+
+
+def play(
+    network: Network,
+    schedule: Schedule,
+    probing: Probing,
+    scratch: Path,
+    beside: Beside = nullcontext,
+) -> Observed:
+    """The network is left without faults, also after Ctrl-C in an outage."""
+    probe = network.prepare(schedule, probing, scratch)
+    if schedule.shape == "state":
+        network.impose(time.time_ns())
+        network.unanswered(schedule.failovers_s)
+    start_ns = probe.start_time_ns()
+    if schedule.shape != "state":
+        network.impose(start_ns)
+    if schedule.shape == "outage":
+        try:
+            probe.begin(start_ns)
+            last_ns = start_ns + max(event.at_ns for event in schedule.events)
+            time.sleep(max(last_ns - time.time_ns(), 0) / 1e9 + schedule.hold_s)
+            network.unanswered(schedule.failovers_s)
+        finally:
+            with _uninterrupted():
+                faults = network.restore()
+        try:
+            network.require_whole()
+            time.sleep(max(_AFTER_S, 2 / probing.probe.rate_hz))
+        finally:
+            probe.finish(now=True)
+        return probe.observed(faults)
+    probe.begin(start_ns)
+    with beside(start_ns):
+        probe.finish(now=False)
+    faults = network.restore()
+    if schedule.shape == "state":
+        network.require_whole()
+    return probe.observed(faults)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and its like until the end of the block: half a heal is a broken network."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+
+    def put_off(number: int, _: object) -> None:
+        notice("stopping as soon as the lab is healed")
+        caught.append(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    before = {number: signal.signal(number, put_off) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

@@ -1,0 +1,101 @@
+"""From a verification's record to its result. It needs no lab."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from measurements.checks.serving import Look, look_at
+from measurements.checks.single_points import Effect, attempts_in
+from measurements.checks.verdict import overall
+from measurements.record.faults import RESTART
+from testbed.lab.network import NetworkChanged
+from testbed.verify.record import Record, Setting, Step
+from testbed.verify.result import CrashResult, Verification
+from testbed.verify.search import Search
+from testbed.verify.verdicts import judge, states_of
+
+
+def judge_record(record: Record, search: Search | None = None) -> Verification:
+    """`search` saves the time of going through the states again."""
+    facts, search = record.facts, search or _search_again(record)
+    settings, crashes = _settings(record), _crashes(record)
+    requests = [judge(search.evidence[name], each, crashes) for name, each in settings.items()]
+    verdict = overall(each.verdict for each in requests)
+    result = Verification(
+        **{name: getattr(facts, name) for name in _AS_RECORDED},
+        verdict="missed" if facts.rejected else verdict or "inconclusive",
+        requests=requests,
+        states=states_of(search, settings),
+        crashes=crashes,
+        states_tried=len(search.tried),
+    )
+    result.record = record
+    return result
+
+
+_AS_RECORDED = (
+    *("scenario", "runtime", "stack", "depth", "rejected", "unplaced_survival"),
+    *("availability_s", "single_points_s", "versions", "network"),
+)
+
+
+def _steps(record: Record, purpose: str) -> list[Step]:
+    return [step for step in record.facts.steps if step.purpose == purpose]
+
+
+def _search_again(record: Record) -> Search:
+    """The search is deterministic, so it asks for the same states in the same order."""
+    facts, steps = record.facts, iter(_steps(record, "state"))
+
+    def stored(failed: Sequence[str], _: Collection[str]) -> Look:
+        if (step := next(steps, None)) is None or step.nodes != list(failed):
+            raise NetworkChanged(facts.cut_short or "the record lacks a state that is needed")
+        return look_at(record.trials[step.trial])
+
+    search = Search(facts.parts, facts.promises, stored)
+    search.run(facts.depth)
+    return search
+
+
+def _settings(record: Record) -> dict[str, Setting]:
+    settings = dict(record.facts.settings)
+    for step in _steps(record, "idle paths"):
+        look = look_at(record.trials[step.trial])
+        for name, upf in step.upfs.items():
+            own = settings[name]
+            if look.is_spoilt and name in look.doubts:
+                settings[name] = own.model_copy(update={"doubts": [look.doubts[name], *own.doubts]})
+            elif not look.served[name]:
+                settings[name] = own.model_copy(update={"trap": upf})
+    return settings
+
+
+def _crashes(record: Record) -> list[CrashResult]:
+    tries: dict[str, list[Step]] = defaultdict(list)
+    for step in _steps(record, "outage"):
+        tries[step.target].append(step)
+    return [_crash(record, steps) for steps in tries.values()]
+
+
+def _crash(record: Record, steps: Sequence[Step]) -> CrashResult:
+    trials = [record.trials[step.trial] for step in steps]
+    attempts = [attempts_in(data) for data in trials]
+    effects = {name: Effect([each[name] for each in attempts]) for name in attempts[0]}
+    restarted = (s.target for data in trials for s in data.faults if s.kind == RESTART)
+    return CrashResult(
+        target=steps[0].target,
+        nodes=steps[0].nodes,
+        outage_ms={name: round(each.outage_ms, 1) for name, each in effects.items()},
+        outage_bounds_ms={
+            name: (round(each.bounds_ms[0], 3), round(each.bounds_ms[1], 3))
+            for name, each in effects.items()
+        },
+        interrupted=[name for name, each in effects.items() if each.is_single_point],
+        restarted=list(dict.fromkeys(restarted)),
+        failover_ms={
+            n: round(each.failover_ms, 1) for n, each in effects.items() if each.failover_ms
+        },
+        interrupted_once=[name for name, each in effects.items() if each.stopped_once],
+        unsettled=[name for name, each in effects.items() if each.hides_single_point],
+        spoilt={name: each.spoilt_by for name, each in effects.items() if each.spoilt_by},
+        tries=len(steps),
+    )
