@@ -14,6 +14,8 @@ import time
 from contextlib import closing, suppress
 from typing import NamedTuple
 
+from harness import RUNTIMES, named_or_all
+
 from benchmarks.scratch import scratch_home
 from testbed.assets import asset_folder
 from testbed.files.scenario import load_scenario
@@ -98,7 +100,6 @@ def measure(runtime):
 
 
 if __name__ == "__main__":
-    runtimes = [name for name in ("netns", "compose") if name in sys.argv] or ["netns", "compose"]
     with scratch_home():
-        results = [measure(runtime) for runtime in runtimes]
+        results = [measure(runtime) for runtime in named_or_all(RUNTIMES)]
     sys.exit(not all(results))

@@ -7,7 +7,8 @@ Nothing else may create namespaces or containers meanwhile.
 
 import random
 import sys
-import time
+
+from harness import RUNTIMES, timed
 
 from benchmarks.scratch import scratch_home
 from testbed.deploy.choice import local_setup
@@ -17,16 +18,10 @@ from tests.labs import CLINIC
 CYCLES, KILLS = 50, 20
 
 
-def timed(*words):
-    started = time.monotonic()
-    must(*words)
-    return time.monotonic() - started
-
-
 def abuse(runtime, stack, folder):
     pair = ("--runtime", runtime, "--stack", stack)
     for _ in range(CYCLES):
-        up_s, down_s = timed("up", *pair), timed("down")
+        up_s, down_s = timed(must, "up", *pair), timed(must, "down")
     moments, kills = random.Random(1), 0
     for attempt in range(10 * KILLS):
         run = ("run", CLINIC.with_name("fig8.yaml"), "--out", folder / f"{runtime}{attempt}", *pair)
@@ -42,7 +37,7 @@ def abuse(runtime, stack, folder):
 
 def main(folder):
     stack = sys.argv[2] if len(sys.argv) > 2 else "builtin"
-    for runtime in sys.argv[1:2] or ("netns", "compose"):
+    for runtime in sys.argv[1:2] or RUNTIMES:
         local_setup(runtime, stack, offline=True)
         before = footprint(with_docker=runtime == "compose")
         kills = abuse(runtime, stack, folder)

@@ -3,8 +3,9 @@
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from harness import timed
 
 ROOT = Path(__file__).parents[1]
 
@@ -15,9 +16,7 @@ def run(*command):
 
 def install(wheel, venv, *options):
     run(sys.executable, "-m", "venv", venv)
-    started = time.monotonic()
-    run(venv / "bin" / "pip", "install", *options, wheel)
-    seconds = time.monotonic() - started
+    seconds = timed(run, venv / "bin" / "pip", "install", *options, wheel)
     run(venv / "bin" / "testbed", "--help")
     return seconds
 

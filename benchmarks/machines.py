@@ -6,8 +6,9 @@ would do it side by side.
 
 import statistics
 import sys
-import time
 from pathlib import Path
+
+from harness import timed
 
 from benchmarks.scratch import scratch_home
 from testbed.lab import open_lab
@@ -42,9 +43,7 @@ def compare_sizes(rack: Rack, inventories: dict[int, Path], repetitions: int) ->
     seconds: dict[int, list[float]] = {count: [] for count in inventories}
     for _ in range(repetitions):
         for count, inventory in inventories.items():
-            started = time.perf_counter()
-            succeed("up", file, "--inventory", inventory, *BUILTIN)
-            seconds[count].append(time.perf_counter() - started)
+            seconds[count].append(timed(succeed, "up", file, "--inventory", inventory, *BUILTIN))
             succeed("down")
     few, many = (statistics.median(seconds[count]) for count in (2, 8))
     print(f"up on 2 machines: {few:.1f} s; on 8: {many:.1f} s (builtin, netns)")

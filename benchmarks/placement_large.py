@@ -5,7 +5,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from placement_report import Report, chosen_workloads
+from harness import Report, chosen_workloads
 from placement_workloads import WORKLOADS, workload
 
 from placement import place

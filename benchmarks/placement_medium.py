@@ -3,7 +3,7 @@
 import sys
 
 import placement_peers as peers
-from placement_report import Report, chosen_workloads
+from harness import Report, chosen_workloads
 from placement_workloads import WORKLOADS, workload
 
 from placement import place

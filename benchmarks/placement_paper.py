@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from statistics import mean, median
 
-from placement_report import Report
+from harness import Report
 
 from placement import generate, place
 

@@ -6,7 +6,7 @@ from multiprocessing import get_context
 from statistics import mean
 
 import placement_peers as peers
-from placement_report import Report, chosen_workloads
+from harness import Report, chosen_workloads
 from placement_workloads import WORKLOADS, workload
 
 from placement import Placement, Problem, place

@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from placement_report import Report
+from harness import Report
 
 from testbed.files.scenario import load_scenario
 

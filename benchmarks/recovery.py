@@ -6,6 +6,8 @@ Usage: recovery.py [netns] [compose] [default] [cables] [factory]. Without these
 import sys
 import time
 
+from harness import RUNTIMES, named_or_all
+
 from benchmarks.scratch import scratch_home
 from testbed.files.scenario import load_scenario
 from testbed.lab.faults import fail, heal
@@ -81,9 +83,7 @@ def factory(runtime):
 
 if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
-    runtimes = [name for name in ("netns", "compose") if name in sys.argv] or ["netns", "compose"]
     parts = {"default": default_lab, "cables": cables, "factory": factory}
-    chosen = [part for name, part in parts.items() if name in sys.argv] or parts.values()
     with scratch_home():
-        results = [part(runtime) for runtime in runtimes for part in chosen]
+        results = [parts[name](r) for r in named_or_all(RUNTIMES) for name in named_or_all(parts)]
     sys.exit(not all(results))

@@ -2,7 +2,8 @@
 
 import statistics
 import sys
-import time
+
+from harness import RUNTIMES, timed
 
 from tests.footprint import must
 from tests.labs import running_lab, scenario_of
@@ -17,9 +18,7 @@ def once(runtime):
         with Stream(lab, rate_hz=1000) as stream:
             stream.send_more(2000)
             must("fail", first, "--name", lab.name)
-            started = time.monotonic()
-            must("repair", "--name", lab.name)
-            seconds = time.monotonic() - started
+            seconds = timed(must, "repair", "--name", lab.name)
             must("fail", second, "--name", lab.name)
             stream.send_more(3000)
     return seconds, stream
@@ -41,5 +40,5 @@ def measure(runtime):
 
 
 if __name__ == "__main__":
-    met = [measure(runtime) for runtime in sys.argv[1:] or ("netns", "compose")]
+    met = [measure(runtime) for runtime in sys.argv[1:] or RUNTIMES]
     sys.exit(not all(met))

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
+from harness import timed
 
 from benchmarks.scratch import scratch_home
 from testbed.agent.ownership import members
@@ -29,9 +30,7 @@ CASES = [
 
 def once(runtime, scenario):
     file = CLINIC.with_name(f"{scenario}.yaml")
-    started = time.monotonic()
-    must("up", file, "--runtime", runtime, "--stack", "open5gs")
-    seconds = time.monotonic() - started
+    seconds = timed(must, "up", file, "--runtime", runtime, "--stack", "open5gs")
     lab = open_lab()
     try:
         processes = map(psutil.Process, members(lab.state.machines[0].token))

@@ -124,8 +124,7 @@ def _at_replica(site: Site, service: Service, path: Path, node: Node) -> None:
         ttl=service.reply_ttl(path),
     )
     if not service.traits.one_path_at_a_time:
-        app = plan.app_for(service)
-        rules += first_reply.replica_rules(device, {app.port: first_reply.field_of(app)})
+        rules += first_reply.replica_rules(device, plan.app_for(service))
     site.nft(node.name, rules)
 
 

@@ -8,7 +8,6 @@ A client may ask again with the same id while a slow replica still owes its repl
 short queue of numbers, and a late reply is never taken for the answer to the next question.
 """
 
-from collections.abc import Mapping
 from itertools import pairwise
 
 from testbed.agent.network.link import MEMORY_S
@@ -53,7 +52,7 @@ table netdev {device}-replies {{
 """
 
 
-def field_of(app: App) -> Field:
+def _field_of(app: App) -> Field:
     if app.reply_id is None:
         return _LENGTH_AND_CHECKSUM
     return _UDP_BYTES + app.reply_id.offset, app.reply_id.bytes
@@ -63,23 +62,20 @@ def ue_rules(device: str) -> str:
     return _AT_THE_UE.format(device=device, prefix=_REPLY_PREFIX, memory_s=MEMORY_S)
 
 
-def replica_rules(device: str, ports: Mapping[int, Field]) -> str:
-    """For a replica's end, where these UDP ports and `ping` are answered."""
+def replica_rules(device: str, app: App) -> str:
+    """For a replica's end, where the app's UDP port and `ping` are answered."""
     asked, answered = "udp sport . meta mark", "udp dport . meta mark"
     send = f'@ll,48,8 set {_REPLY_PREFIX} meta mark set 0 fwd to "{device}-vx"'
+    port, (offset, size) = app.port, _field_of(app)
     slots = [f"queue{place}" for place in range(QUEUE)]
 
     def marking(way: str, chain: str) -> list[str]:
         """A datagram that is too short for an id keeps the mark 0."""
         return [
-            line
-            for port, (offset, size) in ports.items()
-            for line in (
-                f"udp {way} {port} meta mark set 0",
-                f"udp {way} {port} meta mark set "
-                f"jhash @th,{8 * offset},{8 * size} mod 4294967295 seed {port}",
-                f"udp {way} {port} jump {chain}",
-            )
+            f"udp {way} {port} meta mark set 0",
+            f"udp {way} {port} meta mark set "
+            f"jhash @th,{8 * offset},{8 * size} mod 4294967295 seed {port}",
+            f"udp {way} {port} jump {chain}",
         ]
 
     def pings(kind: str, then: str) -> list[str]:
@@ -97,7 +93,7 @@ def replica_rules(device: str, ports: Mapping[int, Field]) -> str:
             "meta mark set 0",
         ],
         "ping": [forget("pings", "meta mark"), "add @pings { meta mark : ether saddr }"],
-        # It goes behind the last taken place, and none moves up. So a queue that has gone out of
+        # A number goes behind the last taken place, and none moves up. So a queue that is out of
         # step, as after a question without a reply, runs out at its end and starts afresh.
         "question": [
             forget("latest", asked),
