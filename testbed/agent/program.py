@@ -50,7 +50,7 @@ class NodeProgram:
 
     def has_reached(self, crashed: bool, frozen: bool) -> bool:
         """A signal acts only when its target next gets a core. Other threads go on until then."""
-        if (crashed or frozen) and self._node.is_walled and _forwards(self._site, self._node):
+        if (crashed or frozen) and self._node.is_sandboxed and _forwards(self._site, self._node):
             return False  # its gate has yet to notice
         if not (crashed or frozen) or (pid := self._site.program(self._node.name)) is None:
             return True
@@ -86,7 +86,7 @@ class NodeProgram:
         except ProcessLookupError:
             self.close()
             return False
-        if self._node.is_walled and (supervisor := self._site.supervisor(self._node.name)):
+        if self._node.is_sandboxed and (supervisor := self._site.supervisor(self._node.name)):
             signal_all(supervisor, number)  # an app may have many processes
         if number == signal.SIGKILL:
             self.close()

@@ -23,7 +23,7 @@ def diagnose(lab: Lab, path: Path) -> Diagnosis:
         if _has_stopped(lab, node):
             return Diagnosis(stage, f"{node.name} is not running. See `testbed logs {node.name}`.")
     for far in map(lab.plan.node, (*path.chain, path.far_end)):
-        if far.is_walled and _state(lab, far) != "running":
+        if far.is_sandboxed and _state(lab, far) != "running":
             return Diagnosis("N6", f"{far.name} is not running. See `testbed logs {far.name}`.")
     in_session = lab.agent_of(ue.name).call(has_session, path)
     if path.smf and not in_session and _has_stopped(lab, lab.plan.node(path.smf)):
@@ -82,7 +82,7 @@ def _explain(lab: Lab, paths: Sequence[Path], error: TestbedError) -> Diagnosis 
     if error.stage != READINESS or error.node is None:
         return None  # a program that exits says why itself
     node = lab.plan.node(error.node)
-    if node.is_walled:
+    if node.is_sandboxed:
         return None  # its output is in the error
     for path in paths:
         if path.ue == node.name and not lab.agent_of(path.ue).call(has_session, path):

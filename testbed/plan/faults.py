@@ -90,7 +90,7 @@ def cables(impairment: Impairment, node: Node) -> tuple[Network, ...]:
 
 def rejoins_unaided(node: Node) -> bool:
     """Whether a node needs no restart but its own. The core decides how soon it serves."""
-    return node.role == "upf" or node.is_walled
+    return node.role == "upf" or node.is_sandboxed
 
 
 class Event(NamedTuple):

@@ -95,7 +95,7 @@ class Node(BaseModel, frozen=True):
         return self.role == OWN_FUNCTION or self.role.upper() in BUILT_IN
 
     @property
-    def is_walled(self) -> bool:
+    def is_sandboxed(self) -> bool:
         """Whether it runs what a scenario gives it, and so runs without root's privileges."""
         return self.is_app or self.is_function
 
