@@ -98,10 +98,11 @@ def attempts_in(data: TrialData) -> dict[str, Attempt]:
         bearable_ns = _bearable_ns(request, outages, log)
         lengths_ns = np.diff(outages.spans).ravel()
         is_failover = (bearable_ns > GLITCH_MS * 1e6) & (lengths_ns <= bearable_ns)
+        is_stopped = bool((outages.certain_ns + interval_ns > bearable_ns).any())
         found[request.name] = Attempt(
             outages=outages,
-            is_stopped=bool((outages.certain_ns + interval_ns > bearable_ns).any()),
-            may_be_stopped=bool((lengths_ns > bearable_ns).any()),
+            is_stopped=is_stopped,
+            may_be_stopped=is_stopped or bool((lengths_ns > bearable_ns + interval_ns).any()),
             failover_ms=float(lengths_ns[is_failover].max(initial=0)) / 1e6,
             survival_ms=request.survival_ms,
             strain=harm.strain.words,

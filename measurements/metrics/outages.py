@@ -19,7 +19,7 @@ from measurements.record.packets import Packets
 @dataclass(frozen=True)
 class Outages:
     spans: Spans
-    """From the first unanswered packet's send to one interval after the last one's."""
+    """From the first unanswered packet's send to the next answered one's, or to the trial's end."""
     certain_ns: Times
     """Of each, how long the network itself was out at least: from the first unanswered send to
     the last, less what the machine may have added."""
@@ -86,7 +86,9 @@ def find_outages(
     widest_ns = np.maximum(gaps_ns, waits_ns)
     quiet_ns = widest_ns - strain.slack_ns(after_ns, after_ns + widest_ns)
     return Outages(
-        spans=np.column_stack([sent_ns[first], sent_ns[last] + interval_ns]),
+        spans=np.column_stack(
+            [sent_ns[first], np.append(sent_ns, sent_ns[-1] + interval_ns)[last + 1]]
+        ),
         certain_ns=certain_ns.clip(0),
         at_most_ms=float(widest_ns.max()) / 1e6,
         still_open=not delivered[-1],

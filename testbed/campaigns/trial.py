@@ -42,7 +42,9 @@ class Trials:
         probing = replace(probing, requests=[service.request for service in self.services])
         lab.use_paths(trial.replicas)
         met = {
-            service.request: [exposure.met_by(path) for path in lab.paths_in_use(service)]
+            service.request: [
+                exposure.met_by(path) for path in lab.paths_in_use(service)[: trial.replicas]
+            ]
             for service in self.services
         }
         programs, rates = Commands(design, prober, self.services), self._load_rates(trial)
@@ -91,4 +93,4 @@ def probing_of(design: Design, trial: TrialPlan, one_way_ms: float) -> Probing:
         timeout_ms=probe.timeout_ms or max(_LEAST_TIMEOUT_MS + 2 * one_way_ms, *deadlines_ms),
     )
     stated_ms = probe.deadline_ms if "deadline_ms" in probe.model_fields_set else None
-    return Probing(record, (), stated_ms, probe.asking_hz)
+    return Probing(record, (), stated_ms, trial.replicas, probe.asking_hz)

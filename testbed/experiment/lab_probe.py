@@ -40,7 +40,9 @@ class LabProbe:
         lab, prober, probe = network.lab, network.prober, probing.probe
         self._scratch, self._start_ns, self._skew_ns = scratch, 0, 0
         self._services = [each for each in lab.plan.services if each.request in probing.requests]
-        self._paths = {each.request: lab.paths_in_use(each) for each in self._services}
+        self._paths = {
+            each.request: lab.paths_in_use(each)[: probing.most_paths] for each in self._services
+        }
         self._exposure = Exposure(network.targets, schedule.faults)
         self._carriers = [
             node.name
@@ -64,7 +66,7 @@ class LabProbe:
             self._asking = Asking(prober, pacing, strides, list(probing.expected), cut)
             prober.read_clocks()
         else:
-            self._watch = PathWatch(lab, prober, self._services, pacing, scratch)
+            self._watch = PathWatch(lab, prober, self._paths, pacing, scratch)
             apps = [each.request for each in self._services if question_for(lab.plan, each)]
             rate_hz = probing.app_rate_hz or probe.rate_hz
             slower = replace(

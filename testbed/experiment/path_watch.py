@@ -10,7 +10,7 @@ from measurements.record.model import Counters
 from testbed.experiment.probing import Prober
 from testbed.lab import Lab
 from testbed.plan import Path as LabPath
-from testbed.plan import Plan, Service
+from testbed.plan import Plan
 
 _BASELINE_S, _BASELINE_PACKETS_PER_S, _BASELINE_LEAST_PACKETS = 0.05, 1000, 5
 _BASELINE_LINK_SHARE, _BASELINE_LEAST_HZ = 0.5, 0.25
@@ -23,10 +23,16 @@ PathKey = tuple[str, str]
 
 class PathWatch:
     def __init__(
-        self, lab: Lab, prober: Prober, services: Sequence[Service], pacing: Pacing, scratch: Path
+        self,
+        lab: Lab,
+        prober: Prober,
+        paths: Mapping[str, Sequence[LabPath]],
+        pacing: Pacing,
+        scratch: Path,
     ) -> None:
-        self._lab, self._prober, self._services = lab, prober, services
-        self._switching = [each for each in services if each.traits.one_path_at_a_time]
+        self._lab, self._prober, self._paths = lab, prober, paths
+        self._services = [each for each in lab.plan.services if each.request in paths]
+        self._switching = [each for each in self._services if each.traits.one_path_at_a_time]
         self.problems = self._baseline(pacing, scratch)
         if any(self.problems.values()):  # the first packets may have waited for ARP
             self.problems = self._baseline(pacing, scratch)
@@ -47,7 +53,7 @@ class PathWatch:
 
     def _baseline(self, pacing: Pacing, scratch: Path) -> dict[str, list[str]]:
         """A moment of probing without faults. Counters find a dead path that a live one hides."""
-        paths = {service.request: self._lab.paths_in_use(service) for service in self._services}
+        paths = self._paths
         rate_hz = baseline_rate_hz(self._lab.plan, paths)
         count = max(round(rate_hz * _BASELINE_S), _BASELINE_LEAST_PACKETS)
         brief = replace(pacing, rate_hz=rate_hz, count=count, size_bytes=min(pacing.size_bytes, 64))

@@ -27,6 +27,8 @@ class Probing:
     requests: Sequence[str]
     deadline_ms: float | None = None
     """One that the user has stated for all requests."""
+    most_paths: int | None = None
+    """If each request is kept to so many of its paths."""
     app_rate_hz: float | None = None
     """Beside a tool that probes the paths: how often each app is asked."""
     strides: Mapping[str, int] = field(default_factory=dict)

@@ -49,7 +49,8 @@ def test_plot_opens_the_stored_folder(result, tmp_path):
     assert invoke("plot", tmp_path / "kept", "--out", tmp_path / "again").exit_code == 0
     assert (tmp_path / "again/figures/failures.png").read_bytes().startswith(b"\x89PNG")
     page = (tmp_path / "again/report.html").read_text()
-    assert "&lt;b&gt; needs 99.99% and has between 99.5% and 99.500402%: missed" in page
+    assert "missed: availability of &lt;b&gt;: it is not served" in page
+    assert "It needs 99.99% and has between 99.5% and 99.500402%" in page
     assert "crane is not placed" in page
     (tmp_path / "kept/verify.json").write_text("{")
     with pytest.raises(InputError, match="is damaged"):

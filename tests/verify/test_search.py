@@ -157,7 +157,8 @@ def crash_of(lab, target, outage_ms, gap_ms=2):
 def test_a_node_without_a_probability_is_named_beside_the_verdict(clinic):
     arm = clinic.verify(crashes=[crash_of(clinic, "gnb", 900)])["arm"]
     assert (arm.verdict, arm.single_points, arm.longest_outage_ms) == ("met", ["gnb"], 900)
-    assert "met; it stops when east and west fail together; gnb also" in words.sentence(arm)
+    assert words.sentence(arm).startswith("met: availability of arm: its lower bound reaches")
+    assert "it stops when east and west fail together; gnb also" in words.sentence(arm)
 
 
 @pytest.mark.parametrize(("survival_ms", "verdict"), [(None, "inconclusive"), (100, "missed")])
