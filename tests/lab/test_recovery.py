@@ -33,6 +33,7 @@ def test_the_factory_loses_nothing_while_its_functions_crash_and_are_healed():
         assert (stream.lost, stream.duplicates) == (0, 0)
 
 
+@pytest.mark.timeout(600)
 @pytest.mark.parametrize("runtime", ["netns", pytest.param("compose", marks=pytest.mark.slow)])
 def test_every_node_of_a_default_lab_comes_back(runtime):
     with running_lab(runtime, "open5gs") as lab, Stream(lab) as stream:
