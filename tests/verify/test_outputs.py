@@ -23,7 +23,9 @@ def invoke(*arguments):
 def result():
     lab = placed(scenario_of(requests=("arm", "<b>")), {"arm": ("east", "west"), "<b>": ("east",)})
     requests = list(lab.verify().values())
-    requests.append(requests[0].model_copy(update={"request": "cam", "verdict": "inconclusive"}))
+    requests.append(
+        requests[0].model_copy(update={"request": "cam", "verdict": "inconclusive", "verdicts": {}})
+    )
     return Verification(
         **{"scenario": "test", "runtime": "netns", "stack": "builtin", "versions": {}},
         **{"depth": 0, "availability_s": 1, "single_points_s": 0},
