@@ -47,7 +47,7 @@ class Observed:
     answers: dict[str, Answers] = field(default_factory=dict)
 
 
-class Probe(Protocol):
+class RunningProbe(Protocol):
     """The probing of one trial, ready to begin."""
 
     def start_time_ns(self) -> int:
@@ -62,7 +62,7 @@ class Probe(Protocol):
 
 
 class Network(Protocol):
-    def prepare(self, schedule: Schedule, probing: Probing, scratch: Path) -> Probe:
+    def prepare(self, schedule: Schedule, probing: Probing, scratch: Path) -> RunningProbe:
         """Do all that is slow."""
 
     def impose(self, start_ns: int) -> None:

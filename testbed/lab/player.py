@@ -9,7 +9,13 @@ from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 
 from testbed.agent.faults.hosts import switch_off_hosts
-from testbed.agent.faults.playback import Cause, Step, load_schedule, play_schedule, undo_schedule
+from testbed.agent.faults.playback import (
+    Cause,
+    TimedSwitch,
+    load_schedule,
+    play_schedule,
+    undo_schedule,
+)
 from testbed.agent.restarts import renew_stuck
 from testbed.lab.running import Lab
 from testbed.lab.timed_recovery import TimedRecovery, calls_for_recovery
@@ -25,7 +31,7 @@ class _Share:
     """One machine's part of a schedule."""
 
     causes: list[Cause] = field(default_factory=list)
-    steps: list[Step] = field(default_factory=list)
+    steps: list[TimedSwitch] = field(default_factory=list)
     events: list[int] = field(default_factory=list)
     """Which event each step stands for."""
 
@@ -75,7 +81,7 @@ class Player(AbstractContextManager["Player"]):
                     nodes = [node.name for node in hit if node.machine == machine]
                     share.causes.append(Cause(nodes=nodes, impairment=impairment))
             for share, cause in found:
-                share.steps.append(Step(at_ns, cause, state == "down"))
+                share.steps.append(TimedSwitch(at_ns, cause, state == "down"))
                 share.events.append(number)
         for loading in [
             self._agent(machine).submit(load_schedule, share.causes, share.steps)

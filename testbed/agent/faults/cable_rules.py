@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from testbed.agent.faults import detours, netlink
-from testbed.agent.faults.effects import Effect, Effects, Hit
+from testbed.agent.faults.effects import Effects, FaultEffect, Hit
 from testbed.agent.netlink import NETFILTER
 from testbed.agent.site import Site
 from testbed.plan import Node
@@ -49,7 +49,7 @@ def prepare(
     hits: Sequence[Hit],
     impair_cables: Callable[[Site, Sequence[CableEnd]], None],
     add_detours: Callable[[Site, Sequence[Hit]], list[str]],
-) -> list[Effect]:
+) -> list[FaultEffect]:
     """Gates for the hits that act on cables, and detours for those that act inside a UPF."""
     site = effects.site
     inside = [hit for hit in hits if not cables(hit.impairment, hit.node)]

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from testbed.agent.faults import netlink
-from testbed.agent.faults.effects import Effect, Effects, Hit, Rule
+from testbed.agent.faults.effects import Effects, FaultEffect, Hit, Rule
 from testbed.agent.network.wiring import devices, index, set_sysctl
 from testbed.agent.site import Site
 from testbed.plan import Node
@@ -28,7 +28,7 @@ def _priority(number: int) -> int:
     return _FIRST_PRIORITY + 2 * number
 
 
-def entrance(effects: Effects, upf: Node, number: int) -> Effect:
+def entrance(effects: Effects, upf: Node, number: int) -> FaultEffect:
     channel, pool = effects.channel(upf.name), effects.site.plan.addresses.sessions
     return Rule(channel, pool, _priority(number), netlink.TO_TABLE, table=_FIRST_TABLE + number)
 
@@ -42,7 +42,7 @@ def numbers_in(effects: Effects, upf: Node) -> set[int]:
 
 def prepare(
     effects: Effects, hits: Sequence[Hit], add_devices: Callable[[Site, Sequence[Hit]], list[str]]
-) -> list[Effect]:
+) -> list[FaultEffect]:
     """Build the missing detours, all or none. `add_devices` returns their outlets."""
     new = [hit for hit in hits if hit.number not in numbers_in(effects, hit.node)]
     try:

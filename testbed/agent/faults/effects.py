@@ -27,7 +27,7 @@ class Hit(NamedTuple):
     """Tells this hit from others of its kind on the node, which have other settings."""
 
 
-class Effect(Protocol):
+class FaultEffect(Protocol):
     def switch(self, on: bool) -> bool:
         """Never waits. False means that it is too early, and the call has to be repeated."""
 
@@ -116,12 +116,12 @@ class Signalled:
         return not claims.standing or self._process.has_reached(crashed, frozen)
 
 
-def settle(wanted: Iterable[tuple[Effect, bool]]) -> None:
+def settle(wanted: Iterable[tuple[FaultEffect, bool]]) -> None:
     """Switch each effect, however long it takes. One that fails does not keep the others back."""
     left, deadline = list(wanted), time.monotonic() + _SETTLE_TIMEOUT_S
     errors: list[Exception] = []
 
-    def is_done(effect: Effect, on: bool) -> bool:
+    def is_done(effect: FaultEffect, on: bool) -> bool:
         try:
             return effect.switch(on)
         except (TestbedError, OSError) as error:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from testbed.agent.faults import cable_rules, detours, kinds
-from testbed.agent.faults.effects import RETRY_S, Effect, Effects, Hit, settle
+from testbed.agent.faults.effects import RETRY_S, Effects, FaultEffect, Hit, settle
 from testbed.agent.faults.kinds.forwarding import blackhole
 from testbed.agent.network.buffers import widen_buffers
 from testbed.agent.protocol import operation
@@ -33,7 +33,7 @@ class Cause(BaseModel):
     impairment: Impairment
 
 
-class Step(NamedTuple):
+class TimedSwitch(NamedTuple):
     at_ns: int
     cause: int
     down: bool
@@ -46,15 +46,15 @@ class _Playback:
         if not self.maker.claims.become_player():
             self.maker.close()
             raise TestbedError("another campaign is playing faults in this lab. Wait for its end.")
-        self.effects: dict[tuple[str, Impairment], Effect] = {}
+        self.effects: dict[tuple[str, Impairment], FaultEffect] = {}
         self.hit: list[Node] = []
         self.numbers: dict[Impairment, int] = {}
-        self.steps: list[Step] = []
-        self.effects_of: list[list[Effect]] = []
-        self.causes_of: dict[Effect, set[int]] = {}
+        self.steps: list[TimedSwitch] = []
+        self.effects_of: list[list[FaultEffect]] = []
+        self.causes_of: dict[FaultEffect, set[int]] = {}
         """For each effect that has been touched, the causes that are down."""
 
-    def load(self, causes: list[Cause], steps: list[Step]) -> None:
+    def load(self, causes: list[Cause], steps: list[TimedSwitch]) -> None:
         self.undo()
         nodes = {node.name: node for node in self.site.nodes}
         new = {(name, c.impairment) for c in causes for name in c.nodes} - self.effects.keys()
@@ -71,9 +71,9 @@ class _Playback:
 
     def play(self, start_ns: int) -> list[int]:
         applied_ns = [0] * len(self.steps)
-        early: dict[Effect, list[int]] = {}  # with the steps that wait for each
+        early: dict[FaultEffect, list[int]] = {}  # with the steps that wait for each
 
-        def switch(effect: Effect, waiting: list[int]) -> None:
+        def switch(effect: FaultEffect, waiting: list[int]) -> None:
             if not effect.switch(bool(self.causes_of[effect])):
                 early[effect] = waiting
             for number in waiting:
@@ -148,7 +148,7 @@ def _playback(site: Site) -> _Playback:
 
 
 @operation
-def load_schedule(site: Site, causes: list[Cause], steps: list[Step]) -> None:
+def load_schedule(site: Site, causes: list[Cause], steps: list[TimedSwitch]) -> None:
     _playback(site).load(causes, steps)
 
 

@@ -24,7 +24,7 @@ _NETEM_WIDEST_JITTER_MS = 2147  # it silently caps what does not fit 31 bits of 
 
 
 @dataclass(frozen=True)
-class Line:
+class DelayLine:
     node: str
     device: str
     """Packets go in here, and arrive on `outlet`. Deleting it removes the line."""
@@ -71,7 +71,7 @@ def add_loop(ip: Any, device: str) -> str:
     return far
 
 
-def create(site: Site, lines: Sequence[Line]) -> None:
+def create(site: Site, lines: Sequence[DelayLine]) -> None:
     for line in lines:
         if line.uses_netem:
             with site.netlink(line.node) as ip:
@@ -82,7 +82,7 @@ def create(site: Site, lines: Sequence[Line]) -> None:
         _create_in_user_space(site, others)
 
 
-def _create_in_user_space(site: Site, lines: Sequence[Line]) -> None:
+def _create_in_user_space(site: Site, lines: Sequence[DelayLine]) -> None:
     with ExitStack() as opened:
         served = {}
         for line in lines:

@@ -80,14 +80,14 @@ def _limit(ip: Any, device: str, mbps: float | None) -> None:
     ip.tc("replace", "tbf", index(device), 0x10000, rate=bytes_per_s, burst=burst, limit=limit)
 
 
-def _lines(plan: Plan, host: MecHost, gnbs: Sequence[Node]) -> dict[str, delay_line.Line]:
+def _lines(plan: Plan, host: MecHost, gnbs: Sequence[Node]) -> dict[str, delay_line.DelayLine]:
     """The delay line in front of each end of a host's link, if it has a delay."""
     cable, delay_ms = plan.backhaul(host), host.delay_from(gnbs[0].name)
     names = [f"{way}{host.number}" for way in ("up", "down")]
     if host.delays_ms:  # short, since a device's name holds 15 letters and an outlet adds four
         names = [f"{way}{host.number}-{gnbs[0].number}" for way in "ud"]
     return {
-        end: delay_line.Line(cable.switch, name, delay_ms, cable.jitter_ms, True)
+        end: delay_line.DelayLine(cable.switch, name, delay_ms, cable.jitter_ms, True)
         for name, end in zip(names, (cable.switch_port, cable.device), strict=True)
         if delay_ms or cable.jitter_ms
     }

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from testbed.agent.faults.effects import Effect, Effects, Hit, Signalled
+from testbed.agent.faults.effects import Effects, FaultEffect, Hit, Signalled
 
 
-def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
+def prepare(effects: Effects, hits: Sequence[Hit]) -> list[FaultEffect]:
     return [Signalled(effects, hit) for hit in hits]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from testbed.agent.faults import cable_rules, detours
-from testbed.agent.faults.effects import Effect, Effects, Hit
+from testbed.agent.faults.effects import Effects, FaultEffect, Hit
 from testbed.agent.network import delay_line
 from testbed.agent.site import Site
 from testbed.errors import TestbedError
@@ -13,7 +13,7 @@ _FIRST_MARK = 0x7DE10000
 
 def _add_lines(site: Site, hits: Sequence[Hit]) -> list[str]:
     lines = [
-        delay_line.Line(
+        delay_line.DelayLine(
             node.name,
             detours.device(number),
             fault.delay_ms or 0,
@@ -29,7 +29,7 @@ def _add_lines(site: Site, hits: Sequence[Hit]) -> list[str]:
 def _delay_cable(site: Site, ends: Sequence[cable_rules.CableEnd]) -> None:
     """Each end delays what it sends. The mark takes a packet past the lines that it has seen."""
     lines = [
-        delay_line.Line(
+        delay_line.DelayLine(
             end.node,
             end.name,
             end.hit.impairment.delay_ms or 0,
@@ -57,5 +57,5 @@ def _delay_cable(site: Site, ends: Sequence[cable_rules.CableEnd]) -> None:
             raise TestbedError(f"{needs}. Without them, delay a UPF. {error}") from error
 
 
-def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
+def prepare(effects: Effects, hits: Sequence[Hit]) -> list[FaultEffect]:
     return cable_rules.prepare(effects, hits, _delay_cable, _add_lines)

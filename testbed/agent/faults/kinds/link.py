@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from testbed.agent.faults import netlink
 from testbed.agent.faults.claims import OUTAGES, claim_of
-from testbed.agent.faults.effects import Effect, Effects, Hit
+from testbed.agent.faults.effects import Effects, FaultEffect, Hit
 from testbed.agent.network.wiring import index
 from testbed.plan.faults import cables
 
@@ -34,5 +34,5 @@ class Unplugged:
         return True
 
 
-def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
+def prepare(effects: Effects, hits: Sequence[Hit]) -> list[FaultEffect]:
     return [Unplugged(effects, hit) for hit in hits]

@@ -5,7 +5,7 @@ import random
 from collections.abc import Sequence
 
 from testbed.agent.faults import cable_rules, detours
-from testbed.agent.faults.effects import Effect, Effects, Hit
+from testbed.agent.faults.effects import Effects, FaultEffect, Hit
 from testbed.agent.network.delay_line import add_loop
 from testbed.agent.site import Site
 from testbed.plan.faults import Impairment
@@ -94,5 +94,5 @@ def _add_loops(site: Site, hits: Sequence[Hit]) -> list[str]:
     return outlets
 
 
-def prepare(effects: Effects, hits: Sequence[Hit]) -> list[Effect]:
+def prepare(effects: Effects, hits: Sequence[Hit]) -> list[FaultEffect]:
     return cable_rules.prepare(effects, hits, _lose_on_cable, _add_loops)
