@@ -5,6 +5,7 @@ import re
 import shlex
 import string
 from collections.abc import Iterator
+from operator import not_
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import quote
@@ -14,6 +15,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from testbed.files.fields import AnyCase, Count, FileModel, Misfit, Name, OneOrMany, Whole
 from testbed.files.messages import other_file, shown
+from testbed.files.rates import Down
 from testbed.files.redundancy import policy_named
 from testbed.files.tree import Keys
 
@@ -136,6 +138,8 @@ class App(FileModel):
     """`root` is for an image that does not start otherwise."""
     files: Annotated[tuple[RelativePath, ...], OneOrMany] = ()
     """Files and folders beside the scenario that it reads, besides those that `command` names."""
+    failure: Down = Field(default=0.0, exclude_if=not_)
+    """The probability that one replica's program is down, or its MTBF and MTTR."""
     carried: SkipJsonSchema[tuple[CarriedFile, ...]] = ()
 
     @property

@@ -16,6 +16,7 @@ from testbed.errors import InputError
 from testbed.files.app import CarriedFile, RelativePath, Words, carry, printable, with_carried
 from testbed.files.fields import FileModel, Misfit, Name, Number, OneOrMany
 from testbed.files.messages import shown, suggestion
+from testbed.files.rates import Down
 from testbed.files.text import read_text
 from testbed.files.tree import Keys
 
@@ -51,6 +52,8 @@ class Function(FileModel):
     cpu: Number | None = None
     ram_gb: Number | None = None
     """What it needs of a host, if that is not what the paper gives."""
+    failure: Down = Field(default=0.0, exclude_if=not_)
+    """The probability that one replica's program is down, or its MTBF and MTTR."""
     carried: SkipJsonSchema[tuple[CarriedFile, ...]] = Field(default=(), exclude_if=not_)
 
     @property

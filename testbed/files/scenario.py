@@ -77,6 +77,10 @@ class Request(FileModel):
     """The longest round trip that is of use to it. A later answer counts as lost."""
     survival_ms: Annotated[Positive, Field(le=86_400_000)] | None = None
     """The longest outage that it can bear. Campaigns count the outages that are longer."""
+    max_interruptions_per_year: Number | None = Field(
+        default=None, exclude_if=lambda most: most is None
+    )
+    """How often an outage may be longer than `survival_ms`. Without it, none may be."""
     redundancy: Redundancy = "duplicate"
     """A copy on every path; one path, with the others watched; or the core's own recovery."""
     detect: Detect = Detect()
@@ -114,6 +118,9 @@ class Request(FileModel):
 
     @model_validator(mode="after")
     def _agrees_with_functions(self) -> Self:
+        if any(each.failure and not (self.app and each.runs) for each in self.functions):
+            cause = "only a function that is run can have a `failure`: one in front of an `app`."
+            raise Misfit(cause, "functions")
         for key, needed in amounts_of(self.functions).items() if self.functions else ():
             if getattr(self, key) != needed:
                 cause = f"its functions need {needed:g}. Give `functions`, or `cpu` and `ram_gb`."
@@ -135,6 +142,16 @@ _MOST = {
 }
 
 
+class Costs(FileModel):
+    """What one more of each costs, in any one currency. `verify --advise` weighs them."""
+
+    host: Number = 1.0
+    cell: Number = 1.0
+    smf: Number = 1.0
+    replica: Number = 1.0
+    link: Number = 1.0
+
+
 class Scenario(FileModel):
     """The hosts of an edge network, and the services that ask for UPFs on them."""
 
@@ -152,6 +169,7 @@ class Scenario(FileModel):
     """Settings to merge over the generated files, by role or by node."""
     cloud: Cloud | None = None
     network: Network = Field(default_factory=Network)
+    costs: Costs = Field(default=Costs(), exclude_if=lambda costs: costs == Costs())
     upfs: Annotated[Literal["dedicated", "shared"], AnyCase] = "dedicated"
     """A UPF for each replica, or one on each host for all of its requests."""
     hosts: Annotated[tuple[Host, ...], NotEmpty] = Field(json_schema_extra=_or_csv_path)
@@ -161,7 +179,7 @@ class Scenario(FileModel):
 
     def failure_of(self, host: Host) -> Failure:
         """The scenario's failure probabilities after the overrides of a host."""
-        return self.failure.model_copy(update=host.failure.model_dump(exclude_none=True))
+        return self.failure.model_copy(update={k: v for k, v in host.failure if v is not None})
 
     def cells_of(self, request: Request) -> tuple[str, ...]:
         """The cells that a request's paths may take, or none for all. A session keeps its cell."""

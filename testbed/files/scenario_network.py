@@ -2,12 +2,14 @@
 
 import re
 from ipaddress import IPv4Network
+from operator import not_
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from testbed.files.fields import AnyCase, FileModel, Misfit, Name
 from testbed.files.messages import shown
+from testbed.files.rates import Down
 
 
 def _subnet(value: object) -> IPv4Network:
@@ -52,8 +54,17 @@ class Network(FileModel):
         return self
 
 
+CoreRole = Literal["default", "nrf", "amf", "smf", "ausf", "udm", "udr", "pcf", "bsf", "db"]
+
+
 class Core(FileModel):
     """The control plane."""
 
     smf: Annotated[Literal["shared", "per-host"], AnyCase] = "shared"
     """One SMF for the whole lab, or one beside the UPFs of each host."""
+    failure: dict[Annotated[CoreRole, AnyCase], Down] = Field(default={}, exclude_if=not_)
+    """By role: a probability, or an MTBF and an MTTR. `default` covers the other roles."""
+
+    def failure_of(self, role: str) -> float:
+        given: dict[str, float] = {str(key): value for key, value in self.failure.items()}
+        return given.get(role, given.get("default", 0.0))

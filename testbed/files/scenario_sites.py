@@ -8,15 +8,16 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from testbed.files.fields import DelayMs, FileModel, Name, Number, OneOrMany, Probability
 from testbed.files.numbers import decimal_of
+from testbed.files.rates import Down, Rate
 from testbed.files.topology import Located
 
 
 class Failure(FileModel):
     """How likely a host is to be down, by cause."""
 
-    software: Probability = 0.001
+    software: Down = 0.001
     """The probability that one UPF's software is down."""
-    machine: Probability = 0.004
+    machine: Down = 0.004
     """The probability that the machine is down, with every UPF on it."""
 
     @property
@@ -33,16 +34,16 @@ class Failure(FileModel):
 class HostFailure(FileModel):
     """A host's own values for either key of the scenario's `failure`."""
 
-    software: Probability | None = None
-    machine: Probability | None = None
+    software: Down | None = None
+    machine: Down | None = None
 
 
 class Zone(FileModel):
     """Hosts and cells that fail together, because they share power or backhaul."""
 
     name: Name
-    failure: Probability
-    """The probability that the whole zone is down."""
+    failure: Down
+    """The probability that the whole zone is down, or its MTBF and MTTR."""
 
 
 class Cloud(FileModel):
@@ -54,8 +55,10 @@ class Cloud(FileModel):
 
 
 def _whole_failure(value: object) -> object:
-    """One number is the host's whole failure probability, and counts as the machine's."""
-    return {"software": 0, "machine": value} if isinstance(value, str | int | float) else value
+    """One number or one rate is the whole host's, and counts as the machine's."""
+    is_rate = isinstance(value, dict) and not value.keys().isdisjoint(Rate.model_fields)
+    is_whole = is_rate or isinstance(value, str | int | float)
+    return {"software": 0, "machine": value} if is_whole else value
 
 
 class Sited(Located):
@@ -76,9 +79,9 @@ class Host(Sited):
     downlink_mbps: Number
     failure: Annotated[
         HostFailure,
-        BeforeValidator(_whole_failure, json_schema_input_type=HostFailure | Probability),
+        BeforeValidator(_whole_failure, json_schema_input_type=HostFailure | Probability | Rate),
     ] = HostFailure()
-    """Overrides for the scenario's `failure`, or one number for the whole host."""
+    """Overrides for the scenario's `failure`, or one number or rate for the whole host."""
     zone: Name | None = None
     """The name of one of the scenario's `zones`."""
     delay_ms: DelayMs = 0.0
@@ -90,8 +93,8 @@ class Cell(Sited):
     """A gNB. Each path goes through one."""
 
     name: Name
-    failure: Probability = 0.0
-    """The probability that the cell is down."""
+    failure: Down = 0.0
+    """The probability that the cell is down, or its MTBF and MTTR."""
     zone: Name | None = None
     """The name of one of the scenario's `zones`."""
 

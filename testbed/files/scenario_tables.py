@@ -24,12 +24,19 @@ def _columns_of(field: str, keys: Sequence[str], *more: str) -> dict[str, tuple[
 
 
 _FAILURE_COLUMNS = _columns_of("failure", ("software", "machine"), "{}_failure")
+_RATE_KEYS = ("mtbf_h", "fit", "afr", "mttr_h")  # a heading may give another unit
+_FAILURE_COLUMNS |= {key: ("failure", key) for key in _RATE_KEYS}
+_FAILURE_COLUMNS |= {
+    f"{cause}_{key}": ("failure", cause, key)
+    for cause in ("software", "machine")
+    for key in _RATE_KEYS
+}
 _DETECT_COLUMNS = _columns_of("detect", ("interval_ms", "misses"))
 _SLICE_COLUMNS = _columns_of("slice", ("sst", "sd"))
 _PLACES = _FAILURE_COLUMNS | _DETECT_COLUMNS | _SLICE_COLUMNS
 _PLACES |= {heading: (key,) for heading, key in COORDINATES.items()}
 # Too many unrelated headings resemble these for a near miss to be taken for a slip.
-_SHORT = ("slice", *_SLICE_COLUMNS, "site", "lat", "lon", *COORDINATES)
+_SHORT = ("fit", "afr", "slice", *_SLICE_COLUMNS, "site", "lat", "lon", *COORDINATES)
 
 
 def read_entries(path: Path | str, model: type[BaseModel], names: Collection[object] = ()) -> Items:
@@ -96,9 +103,12 @@ def _entry(table: Table, row: Keys, columns: list[str]) -> Keys:
             percent = "%" in value or column in table.percent_columns
             # The sign stays, so that the model can refuse it on an amount.
             value = f"{number.scaleb(2):f}%" if percent else str(number)
-        *field, key = place = _PLACES.get(column, (column,))
-        holder = entry.setdefault(field[0], Keys(row.path, row.line)) if field else entry
-        if any(name in columns for name in field) or key in holder:
+        *fields, key = place = _PLACES.get(column, (column,))
+        holder = entry
+        for field in fields:
+            inner = holder.setdefault(field, Keys(row.path, row.line))
+            holder = inner if isinstance(inner, Keys) else {key: inner}  # type: ignore[assignment]
+        if any(name in columns for name in fields) or key in holder:
             cause = f"{column}: another column also gives `{'.'.join(place)}`. Keep one."
             raise InputError(at(row.path, row.line, cause))
         holder[key] = value

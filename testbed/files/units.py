@@ -14,6 +14,8 @@ _SECONDS = {
         "60": "min minute",
         "3600": "h hr hour",
         "86400": "d day",
+        "604800": "wk week",
+        "31557600": "a y yr year",
     }.items()
     for spelling in spellings.split()
 }
@@ -57,6 +59,7 @@ _MEASURES = {
     "ns": _seconds,
     "ms": _seconds,
     "s": _seconds,
+    "h": _seconds,
     "gb": _bytes,
     "bytes": _bytes,
     "mbps": _bits_per_second,

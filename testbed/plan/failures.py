@@ -1,14 +1,17 @@
 """What can fail in a lab, and how likely that is. Campaigns and `verify` both read it here."""
 
 from fractions import Fraction
+from typing import get_args
 
 from placement.model import exact
+from testbed.files.rates import rate_of
 from testbed.files.scenario import Scenario
+from testbed.files.scenario_network import CoreRole
 from testbed.plan.targets import Targets
 
 
 def failures_of(scenario: Scenario, targets: Targets, scale: float = 1) -> dict[str, Fraction]:
-    """By target: the share of time that each zone, host, cell and UPF is down by its own cause.
+    """By target: the share of time that each part that carries packets is down by its own cause.
 
     The causes are independent. A share above 1 means that `scale` is too large.
     """
@@ -30,6 +33,34 @@ def failures_of(scenario: Scenario, targets: Targets, scale: float = 1) -> dict[
         machine, total = factor * machine, factor * total
         # Placement adds the two causes up, so the software's is its share of the machine's uptime.
         software[host] = (total - machine) / (1 - machine) if machine < 1 else Fraction(0)
+        if host in causes and rate_of(causes[host].software):  # which fails at its own rate
+            software[host] = factor * exact(causes[host].software)
         down[targets.hosts[host]] = machine
     down |= {targets.cells[cell.name]: factor * exact(cell.failure) for cell in scenario.cells}
-    return down | {upf.name: software[upf.host] for upf in plan.upfs}
+    down |= {upf.name: software[upf.host] for upf in plan.upfs}
+    programs = (targets.nodes[node.name] for node in plan.nodes if node.is_app or node.is_function)
+    given = given_failures(scenario, targets)
+    return down | {name: factor * exact(given[name]) for name in programs if name in given}
+
+
+def given_failures(scenario: Scenario, targets: Targets) -> dict[str, float]:
+    """By target: each `failure` above 0 as the scenario gives it, with its rate if it has one.
+
+    Core functions are among them. They carry no packets, so `failures_of` leaves them out.
+    """
+    plan = targets.plan
+    causes = {host.name: scenario.failure_of(host) for host in scenario.hosts}
+    given = {targets.zones[z.name]: z.failure for z in scenario.zones if z.name in targets.zones}
+    given |= {targets.cells[cell.name]: cell.failure for cell in scenario.cells}
+    for node in plan.nodes:
+        name = targets.nodes[node.name]
+        if node in plan.upfs and node.host in causes:
+            given[targets.hosts[node.host]] = causes[node.host].machine
+            given[name] = causes[node.host].software
+        elif node.is_app or node.is_function:
+            given[name] = (
+                plan.app_for(plan.served_by(node.name)) if node.is_app else plan.function_of(node)
+            ).failure
+        elif node.role in get_args(CoreRole):
+            given[name] = scenario.core.failure_of(node.role)
+    return {name: failure for name, failure in given.items() if failure}

@@ -73,6 +73,8 @@ class Stack:
     """For each role with a config file, what a scenario's `config` may change in it."""
     lost_radio: str | None = None
     """What a UE logs when its radio link is gone for good."""
+    timers_s: float = 0
+    """Within this time, its programs have given up on a peer that is down."""
 
     def __init__(self, *roles: Role) -> None:
         # The core's get addresses in this order.

@@ -57,6 +57,7 @@ class Open5gsStack(Stack):
     radio_header_bytes = (26, 26)
     self_test = libcurl.self_test(OPEN5GS)
     settings = SETTINGS
+    timers_s = 20  # PFCP: 11 s without a heartbeat, then three requests 2.5 s apart
     lost_radio = "(?i)radio link failure"
 
     def explain_start(self, said: Logs, node: Node) -> Diagnosis | None:
