@@ -118,7 +118,8 @@ class Request(FileModel):
 
     @model_validator(mode="after")
     def _agrees_with_functions(self) -> Self:
-        if any(each.failure and not (self.app and each.runs) for each in self.functions):
+        with_settings = (each for each in self.functions if not isinstance(each, str))
+        if any(each.failure and not (self.app and each.runs) for each in with_settings):
             cause = "only a function that is run can have a `failure`: one in front of an `app`."
             raise Misfit(cause, "functions")
         for key, needed in amounts_of(self.functions).items() if self.functions else ():
