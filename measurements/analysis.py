@@ -173,6 +173,8 @@ def _measure(
         "redundancy": request.redundancy,
         "survival_ms": survival_ms,
         "survival_misses": int((lengths_ms > survival_ms).sum()) if survival_ms else None,
+        "interruptions": int((lengths_ms > (survival_ms or 0)).sum()),
+        "downtime_s": float((lengths_ms - (survival_ms or 0)).clip(0).sum()) / 1000,
         "lost_to_machine": harm.losses.by_machine,
         "restarted": ", ".join(restarted),
     }

@@ -9,6 +9,7 @@ import pandas as pd
 from measurements import apps
 from measurements.analysis import Analysis, analyse
 from measurements.checks.availability import Verdict, cannot_judge, judge
+from measurements.checks.interruptions import InterruptionsVerdict, judge_interruptions
 from measurements.checks.survival import SurvivalVerdict, judge_survival
 from measurements.checks.unplaced import judge_unplaced
 from measurements.checks.verdict import Judged, Outcome, exit_code, overall
@@ -39,7 +40,7 @@ OTHER_COLUMNS = (
     *("late", "reordered", "latency_min_ms", "pdv_p99_ms", "ipdv_mean_ms", "never_delivered"),
     *("delivery_time_p99_ms", "outages", "mean_outage_ms", "late_sends", "uplink_pdr"),
     *("downlink_pdr", "uplink_duplicates", "upfs", "carried_bytes", "fault_lateness_p99_ms"),
-    *("silent_paths", "duration_s", "lost_to_machine"),
+    *("silent_paths", "duration_s", "lost_to_machine", "interruptions", "downtime_s"),
     *(f"load_{way}{sent}_mbps" for way in ("uplink", "downlink") for sent in ("", "_sent")),
     *(
         f"{leg}_{rank}_ms"
@@ -60,11 +61,11 @@ class Results:
     apart: tuple[str, ...] = ()
     """Further columns of the summary, whose values must not be pooled."""
     survival: Sequence[SurvivalVerdict] = ()
+    interruptions: Sequence[InterruptionsVerdict] = ()
 
     @property
     def all_verdicts(self) -> list[Judged]:
-        """On availability, and on survival times."""
-        return [*self.verdicts, *self.survival]
+        return [*self.verdicts, *self.survival, *self.interruptions]
 
     @property
     def troubled(self) -> bool:
@@ -96,10 +97,21 @@ def collect(run: Run, analyses: Sequence[Analysis]) -> Results:
         for measured in analysis.requests
     ]
     complete = len(analyses) == len(run.trials)
-    verdicts, survival = judge(analyses, complete), judge_survival(analyses, complete)
-    unserved, unsurvived = judge_unplaced(run, bool(verdicts or survival))
-    verdicts, survival = verdicts + unserved, survival + unsurvived
-    return Results(run.name, pd.DataFrame(rows), run, analyses, verdicts, survival=survival)
+    found = [
+        *judge(analyses, complete),
+        *judge_survival(analyses, complete),
+        *judge_interruptions(analyses),
+    ]
+    found += judge_unplaced(run, bool(found))
+    return Results(
+        run.name,
+        pd.DataFrame(rows),
+        run,
+        analyses,
+        verdicts=[each for each in found if isinstance(each, Verdict)],
+        survival=[each for each in found if isinstance(each, SurvivalVerdict)],
+        interruptions=[each for each in found if isinstance(each, InterruptionsVerdict)],
+    )
 
 
 def write_tables(results: Results, folder: Path | str) -> None:

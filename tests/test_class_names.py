@@ -7,8 +7,6 @@ from pathlib import Path
 import placement
 
 ROOT = Path(__file__).parents[1]
-# Two classes still have each of these names. No name may be added.
-SHARED = {"Network", "Progress", "Promise"}
 
 
 def test_no_two_classes_share_a_name_unless_one_is_public_api():
@@ -17,7 +15,7 @@ def test_no_two_classes_share_a_name_unless_one_is_public_api():
         public = placement.__all__ if package == "placement" else ()
         for file in (ROOT / package).rglob("*.py"):
             for node in ast.parse(file.read_text()).body:
-                if isinstance(node, ast.ClassDef) and node.name not in (*public, *SHARED):
+                if isinstance(node, ast.ClassDef) and node.name not in public:
                     files[node.name].append(str(file.relative_to(ROOT)))
     assert len(files) > 100
     assert {name: found for name, found in files.items() if len(found) > 1} == {}

@@ -48,7 +48,10 @@ def test_plot_writes_every_column_of_the_stored_tables_again(name, tmp_path):
         assert_same_table(pd.read_csv(out / table), STORED / name / table)
     old, new = (pd.read_csv(folder / "verdicts.csv") for folder in (STORED / name, out))
     new = old[["request", "promise"]].merge(new, how="left")
-    assert_same_table(new, STORED / name / "verdicts.csv", ignoring=["reason"])
+    assert_same_table(new, STORED / name / "verdicts.csv", ignoring=["reason", "longest_outage_ms"])
+    # That release gave two values for an outage, which differ by the sends' jitter. One is left.
+    longest_ms = pytest.approx(old["longest_outage_ms"].tolist(), abs=0.05, nan_ok=True)
+    assert new["longest_outage_ms"].tolist() == longest_ms
     assert "meter" in (out / "report.html").read_text()
     assert (out / "figures/timeline.png").stat().st_size
 

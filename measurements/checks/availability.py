@@ -135,6 +135,8 @@ def _unearned(promise: Promise, group: list[Measured]) -> str:
     """Faults that cost less than the model's prove nothing in its favour."""
     if promise.predicted < promise.target - _ROUNDING:
         return f"the model predicts only {promise.predicted:.8g}, but the faults cost less"
+    if promise.has_rates:
+        return "these trials leave out what failovers and restarts cost at its rates; use `verify`"
     if not any(each.was_hit for each in group):
         return "no fault hit a path that carried its packets; raise scale or duration_s"
     return ""

@@ -10,14 +10,24 @@ from measurements.metrics.expected import Log, down_spans
 from measurements.metrics.harm import find_harm
 from measurements.metrics.outages import Outages
 from measurements.record.folder import TrialData
-from measurements.record.model import RequestRecord
-from measurements.record.packets import NEVER
+from measurements.record.model import ECHO_STRIDE, RequestRecord, Trial
 from measurements.record.traits import RESTARTING
 
 GLITCH_MS = 20
 """An outage of up to this, beyond what its policy needs to fail over, is no single point."""
 FAILOVERS = 5
 """A failover may take this many times as long as its settings say."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """One outage, and the bounds on its length."""
+
+    least_s: float
+    most_s: float
+    is_failover: bool = False
+    before_return_s: float | None = None
+    """If it lasted until the target's return: for how long it had lasted then."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,17 @@ class Attempt:
     failover_ms: float
     survival_ms: float | None
     strain: str
+    gaps: Sequence[Gap] = ()
+    held_s: float = 0
+    """For how long the target was down."""
+    recovery_s: tuple[float, float] = (0, 0)
+    """From then until its paths that were hit carried packets again: at least, and at most."""
+    usual_failover_s: tuple[float, float] | None = None
+    """The least and the most that its settings give."""
+
+    @property
+    def survival_s(self) -> float:
+        return (self.survival_ms or 0) / 1000
 
     @property
     def misses_survival(self) -> bool:
@@ -92,10 +113,12 @@ class Effect:
 def attempts_in(data: TrialData) -> dict[str, Attempt]:
     trial, found = data.trial, {}
     log = down_spans(data.faults, trial.kinds, widest=True)
+    own = [t for kinds in log.values() for kind, t in kinds.items() if kind != RESTARTING]
+    failed_ns, undone_ns = np.concatenate(own).min(axis=0).tolist()
     for request in trial.requests:
         harm = find_harm(trial, request, data.packets[request.name], log)
         outages, interval_ns = harm.outages, trial.probe_of(request).interval_ns
-        bearable_ns = _bearable_ns(request, outages, log)
+        bearable_ns = _bearable_ns(request, outages, log, undone_ns)
         lengths_ns = np.diff(outages.spans).ravel()
         is_failover = (bearable_ns > GLITCH_MS * 1e6) & (lengths_ns <= bearable_ns)
         is_stopped = bool((outages.certain_ns + interval_ns > bearable_ns).any())
@@ -106,12 +129,52 @@ def attempts_in(data: TrialData) -> dict[str, Attempt]:
             failover_ms=float(lengths_ns[is_failover].max(initial=0)) / 1e6,
             survival_ms=request.survival_ms,
             strain=harm.strain.words,
+            gaps=[
+                Gap(
+                    least_s=certain_ns / 1e9,
+                    most_s=(end_ns - start_ns + interval_ns) / 1e9,
+                    is_failover=moved,
+                    before_return_s=(undone_ns - start_ns) / 1e9
+                    if start_ns < undone_ns <= end_ns
+                    else None,
+                )
+                for (start_ns, end_ns), certain_ns, moved in zip(
+                    outages.spans.tolist(),
+                    outages.certain_ns.tolist(),
+                    is_failover.tolist(),
+                    strict=True,
+                )
+            ],
+            held_s=(undone_ns - failed_ns) / 1e9,
+            recovery_s=_recovery_s(trial, request, undone_ns),
+            usual_failover_s=_usual_failover_s(request),
         )
     return found
 
 
+def _recovery_s(trial: Trial, request: RequestRecord, undone_ns: int) -> tuple[float, float]:
+    """The trial ends once the network is whole. An echo says nothing of a replica's app."""
+    whole_s = trial.probe.duration_s - undone_ns / 1e9
+    backs_ns = [path.back_ns for path in request.paths if path.echoes is not None]
+    if not (known_s := [(back_ns - undone_ns) / 1e9 for back_ns in backs_ns if back_ns]):
+        return 0, whole_s
+    is_known = len(known_s) == len(backs_ns) and not request.app
+    return max(min(known_s) - ECHO_STRIDE / trial.probe.rate_hz, 0), max(
+        known_s
+    ) if is_known else whole_s
+
+
+def _usual_failover_s(request: RequestRecord) -> tuple[float, float] | None:
+    if not (request.detection and request.failover_ms):
+        return None
+    return (
+        request.detection.misses * request.detection.interval_ms / 1000,
+        request.failover_ms / 1000,
+    )
+
+
 def _bearable_ns(
-    request: RequestRecord, outages: Outages, log: Log
+    request: RequestRecord, outages: Outages, log: Log, undone_ns: int
 ) -> np.typing.NDArray[np.float64]:
     """For each outage: up to what length it is no single point."""
     bearable_ms = np.full(len(outages.spans), float(GLITCH_MS))
@@ -121,8 +184,5 @@ def _bearable_ns(
         if request.failover_ms is not None:
             bearable_ms += FAILOVERS * request.failover_ms
         else:  # it takes what the core takes, so long as it is over before the crash is
-            ends = (
-                t[0, 1] for own in log.values() for kind, t in own.items() if kind != RESTARTING
-            )
-            bearable_ms[outages.spans[:, 1] <= min(ends, default=NEVER)] = np.inf
+            bearable_ms[outages.spans[:, 1] <= undone_ns] = np.inf
     return np.asarray(bearable_ms * 1e6)

@@ -44,8 +44,12 @@ def is_spoilt(outages: Outages, survival_ms: float) -> bool:
 
 def judge_survival(analyses: Iterable[Analysis], complete: bool = True) -> list[SurvivalVerdict]:
     """A verdict for each arm, request and number of paths, over all of its trials."""
-    groups = groups_of(analyses, lambda each: each.record.survival_ms)
+    groups = groups_of(analyses, _promises_survival)
     return [with_app(group, partial(_judge, complete=complete)) for group in groups]
+
+
+def _promises_survival(measured: Measured) -> bool:
+    return bool(measured.record.survival_ms) and measured.record.most_interruptions is None
 
 
 def _judge(group: list[Measured], complete: bool) -> SurvivalVerdict:

@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from measurements.record.traits import DEFAULT_POLICY, Kind, kind_named, uses_one_path
 
 FORMAT_VERSION = 1
+ECHO_STRIDE = 5
+"""A path that a fault has hit gets an echo every so many intervals."""
 
 
 class RecordError(Exception):
@@ -47,6 +49,8 @@ class PathRecord(Stored):
     counters: Counters | None = None
     echoes: int | None = None
     """If echoes were sent over it to see that it was cut: how many came back."""
+    back_ns: int | None = None
+    """When the first of them left that came back after the faults had been undone."""
 
 
 class Promise(Stored):
@@ -59,6 +63,8 @@ class Promise(Stored):
     """The share of time that some path is up. Without this, it is the request's `theory`."""
     path_down: float = 0
     """At that scale, the share of time that its weakest path is down."""
+    has_rates: bool = False
+    """Whether the scenario has rates or core failures, whose cost these trials leave out."""
 
 
 class Detection(Stored):
@@ -124,6 +130,8 @@ class RequestRecord(Stored):
     first_active: str | None = None
     """With one path at a time: the UPF that carried the packets when the trial began."""
     survival_ms: float | None = None
+    most_interruptions: float | None = None
+    """A year. If given, it is promised in place of the survival time."""
     promise: Promise | None = None
     app: AppRecord | None = None
     load: Load | None = None

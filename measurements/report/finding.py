@@ -20,6 +20,7 @@ def finding(runs: Sequence[Results], series: Sequence[Series]) -> str:
     sentences = [
         _promises("availability target", availability),
         _promises("survival time", survival),
+        _promises("limit on interruptions", [v for results in runs for v in results.interruptions]),
     ]
     if not (availability and survival):
         sentences.append(_sweep([each for each in series if each.swept]) or _outages(series))

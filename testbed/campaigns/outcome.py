@@ -95,6 +95,7 @@ def _print(results: Results) -> None:
         own = [verdict for verdict in results.verdicts if verdict.group == group]
         _print_verdicts(f"Verdicts{f' for {group}' if group else ''}", own)
     _print_verdicts("Survival times", results.survival)
+    _print_verdicts("Interruptions", results.interruptions)
     print(f"\n{wrapped(finding([results], series), hang='')}\n")
 
 

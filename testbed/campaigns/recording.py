@@ -12,8 +12,10 @@ from measurements.record.model import ArmRecord, Load, Promise, Run, Trial
 from placement import Placement
 from testbed.campaigns.design import Design, TrialPlan
 from testbed.campaigns.schedules import all_down, scenario_odds
+from testbed.files.rates import rate_of
 from testbed.lab import Lab
 from testbed.lab.clocks import measure_clocks
+from testbed.plan.failures import given_failures
 from testbed.plan.schedule import Planned
 from testbed.plan.targets import Targets
 
@@ -75,6 +77,8 @@ def annotated(
     asked = {request.name: request for request in scenario.requests}
     # The schedule's long-run share is the delivery only for kinds that cut a path and give it back.
     are_clean = all(kind.is_clean_cut for kind in seen.kinds)
+    given = [*given_failures(scenario, targets).values()]
+    has_rates = any(map(rate_of, given)) or any(scenario.core.failure.values())
     requests = []
     for request in seen.requests:
         name = request.name
@@ -85,6 +89,7 @@ def annotated(
                 target=asked[name].availability,
                 predicted=1 - all_down(paths, unscaled),
                 scale=scale,
+                has_rates=has_rates,
                 predicted_at_scale=some_up,
                 path_down=max(all_down([path], odds.down) for path in paths),
             )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from measurements.metrics.spans import Times
 from measurements.probes.app import AppLog
 from measurements.probes.session import Pacing
 from measurements.record.answers import Answers
@@ -42,8 +43,8 @@ class Asking:
         flows = len(self.strides) + len(self._cut)
         return self.pacing.phase_ns(list(self.strides).index(request), flows)
 
-    def fetch(self, plan: Plan, scratch: Path) -> tuple[dict[str, Answers], dict[str, int], int]:
-        """The answers by request, the echoes that came back by UPF, and the intervals that
+    def fetch(self, plan: Plan, scratch: Path) -> tuple[dict[str, Answers], dict[str, Times], int]:
+        """The answers by request, the answered echoes' send times by UPF, and the intervals that
         passed. `plan` has the replicas that a repair has added."""
         if not self.strides:
             return {}, {}, 0
@@ -56,6 +57,8 @@ class Asking:
             service = services[request]
             hosts = {service.reply_ttl(path): path.host for path in service.paths}
             answers[request] = Answers.of(log, flow, self._start_ns, self.pacing.timeout_ns, hosts)
-        echoes = log.is_answer[len(answers) :].sum(axis=1).tolist()
-        upfs = (path.upf for path in self._cut)
-        return answers, dict(zip(upfs, echoes, strict=True)), log.asked_ns.shape[1]
+        echoes = {
+            path.upf: log.asked_ns[flow, log.is_answer[flow]] - self._start_ns
+            for flow, path in enumerate(self._cut, len(answers))
+        }
+        return answers, echoes, log.asked_ns.shape[1]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
-from testbed.lab.network import Network, Observed, Probing
+from testbed.lab.network import NetworkUnderTest, Observed, Probing
 from testbed.notices import notice
 from testbed.plan.schedule import Schedule
 
@@ -18,7 +18,7 @@ _AFTER_S = 0.2
 
 
 def play(
-    network: Network,
+    network: NetworkUnderTest,
     schedule: Schedule,
     probing: Probing,
     scratch: Path,

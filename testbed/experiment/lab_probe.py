@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from measurements.metrics.spans import Times
 from measurements.probes.session import Pacing
 from measurements.record.answers import Answers
 from measurements.record.faults import RESTART, Switch
 from measurements.record.model import AppRecord, Detection, Health, RequestRecord, Trial
-from measurements.record.packets import End, Packets, join
+from measurements.record.packets import NEVER, End, Packets, join
 from measurements.record.traits import Kind
 from testbed.agent.probes.apps import question_for
 from testbed.agent.probes.health import begin_health, end_health
@@ -61,8 +62,7 @@ class LabProbe:
         self._watch: PathWatch | None = None
         if probe.tool == QUESTIONS:
             strides = {name: probing.strides.get(name, 1) for name in self._paths}
-            down = network.own_paths if schedule.shape == "state" else []
-            cut = [path for path in down if self._exposure.met_by(path)]
+            cut = [path for path in network.own_paths if self._exposure.met_by(path)]
             self._asking = Asking(prober, pacing, strides, list(probing.expected), cut)
             prober.read_clocks()
         else:
@@ -127,12 +127,14 @@ class LabProbe:
         def pieces(request: str) -> Iterator[Packets]:
             yield answers[request].as_packets()
 
+        at_edge = {service.request for service in self._services if service.is_at_edge}
         own = {
             name: {
                 "sent": len(answers[name].seq),
                 "phase_ns": self._asking.phase_ns(name),
                 "rate_hz": self._pacing.rate_hz / stride if stride > 1 else None,
                 "problems": problems,
+                "app": AppRecord() if name in at_edge else None,
             }
             for name, stride in self._asking.strides.items()
         }
@@ -165,16 +167,28 @@ class LabProbe:
         return packets, own
 
     def _describe(
-        self, service: Service, log: list[Switch], echoes: Mapping[str, int], own: dict[str, Any]
+        self, service: Service, log: list[Switch], echoes: Mapping[str, Times], own: dict[str, Any]
     ) -> RequestRecord:
         network, name, traits = self._network, service.request, service.traits
         asked = next(each for each in network.lab.state.scenario.requests if each.name == name)
         counters = self._watch.counters if self._watch else {}
         restarted = {switch.target for switch in log if switch.kind == RESTART}
         added = network.added.get(name, [])
+        undone_ns = min(
+            (s.applied_ns for s in log if s.state == "up" and s.kind != RESTART), default=NEVER
+        )
+
+        def echoed(upf: str) -> dict[str, int | None]:
+            if (sent_ns := echoes.get(upf)) is None:
+                return {}
+            return {
+                "echoes": len(sent_ns),
+                "back_ns": next(map(int, sent_ns[sent_ns > undone_ns]), None),
+            }
+
         paths = tuple(
             self._exposure.describe(path, since_ns, restarted).model_copy(
-                update={"counters": counters.get((name, path.upf)), "echoes": echoes.get(path.upf)}
+                update={"counters": counters.get((name, path.upf)), **echoed(path.upf)}
             )
             for path, since_ns in [*((path, None) for path in self._paths[name]), *added]
         )
@@ -193,6 +207,7 @@ class LabProbe:
             detection=Detection(**service.detect.model_dump()) if traits.is_watched else None,
             failover_ms=failover_ms(network.lab.plan, service),
             survival_ms=asked.survival_ms,
+            most_interruptions=asked.max_interruptions_per_year,
             deadline_ms=min(
                 filter(None, (asked.deadline_ms, self._probing.deadline_ms)), default=None
             ),

@@ -96,6 +96,13 @@ class Request(FileModel):
     def policy(self) -> PolicyTraits:
         return policy_named(self.redundancy, self.detect)
 
+    @property
+    def second_promise(self) -> str | None:
+        """What it asks for besides its availability."""
+        if self.max_interruptions_per_year is not None:
+            return "interruptions"
+        return "survival" if self.survival_ms else None
+
     @model_validator(mode="after")
     def _app_suits_redundancy(self) -> Self:
         if self.app:

@@ -61,7 +61,7 @@ class RunningProbe(Protocol):
     def observed(self, faults: list[Switch]) -> Observed: ...
 
 
-class Network(Protocol):
+class NetworkUnderTest(Protocol):
     def prepare(self, schedule: Schedule, probing: Probing, scratch: Path) -> RunningProbe:
         """Do all that is slow."""
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from testbed.verify.probabilities import Nodes, Part, Promise, State, likeliest_first, nodes_of
+from testbed.verify.probabilities import Demand, Nodes, Part, State, likeliest_first, nodes_of
 
 NEGLIGIBLE = Fraction(1, 1000)
 """The share of a request's allowed downtime that may stay untried."""
@@ -62,7 +62,7 @@ class Bounds:
 class Evidence:
     """A request sees a lab's state only through the nodes that it depends on: its `view`."""
 
-    def __init__(self, promise: Promise, parts: Sequence[Part]) -> None:
+    def __init__(self, promise: Demand, parts: Sequence[Part]) -> None:
         self.promise = promise
         self.depends_on: Nodes = frozenset().union(*promise.paths)
         self.hidden: list[str] = []

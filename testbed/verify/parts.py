@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 
 from placement.model import exact
+from testbed.files.rates import YEAR_H, rate_of
 from testbed.files.scenario import Scenario
 from testbed.plan import Plan
-from testbed.plan.failures import failures_of
+from testbed.plan.failures import failures_of, given_failures
 from testbed.plan.targets import Targets
-from testbed.verify.probabilities import Nodes, Part, Promise
+from testbed.verify.probabilities import Demand, Nodes, Part
+from testbed.verify.record import RatedPart
 
 
 def parts_of(scenario: Scenario, plan: Plan) -> list[Part]:
-    """Zones, hosts, cells and UPFs. One that holds no node of the lab is left out."""
-    targets, failing = Targets(plan), _failing(plan)
+    """What `failures_of` names. One that holds no node of the lab is left out."""
+    targets, failing = Targets(plan), _failing(scenario, plan)
     parts = [
         Part(name, targets[name].level, failure, failing & {n.name for n in targets[name].nodes})
         for name, failure in failures_of(scenario, targets).items()
@@ -22,11 +24,11 @@ def parts_of(scenario: Scenario, plan: Plan) -> list[Part]:
 
 def promises_of(
     scenario: Scenario, plan: Plan, in_use: Mapping[str, Sequence[str]]
-) -> list[Promise]:
+) -> list[Demand]:
     asked = {request.name: exact(request.availability) for request in scenario.requests}
-    failing = _failing(plan)
+    failing = _failing(scenario, plan)
     return [
-        Promise(
+        Demand(
             service.request,
             asked[service.request],
             tuple(
@@ -37,5 +39,45 @@ def promises_of(
     ]
 
 
-def _failing(plan: Plan) -> Nodes:
-    return frozenset([*(upf.name for upf in plan.upfs), *(cell.gnb for cell in plan.cells)])
+def _failing(scenario: Scenario, plan: Plan) -> Nodes:
+    targets = Targets(plan)
+    own = (targets[name] for name in failures_of(scenario, targets))
+    return frozenset(each.nodes[0].name for each in own if each.level in ("upf", "cell", "node"))
+
+
+def crash_targets(plan: Plan) -> list[str]:
+    """Each host and zone, with all its nodes at once, and each node with a program but the UPFs."""
+    targets = Targets(plan)
+    others = [node for node in plan.nodes if node.has_program and node not in plan.upfs]
+    names = [*targets.hosts.values(), *(targets.nodes[node.name] for node in others)]
+    found = [name for name in names if targets[name].nodes]
+    # A zone of one host or cell would repeat that one's crash.
+    known = [(), *(targets[name].nodes for name in found)]
+    return found + [zone for zone in targets.zones.values() if targets[zone].nodes not in known]
+
+
+def rated_parts(scenario: Scenario, plan: Plan, timers_s: float) -> list[RatedPart]:
+    """A UPF's failure costs no more than that of its host, whose crash therefore stands for it."""
+    targets, found = Targets(plan), []
+    crashed = {
+        tuple(node.name for node in targets[name].nodes): name for name in crash_targets(plan)
+    }
+    for name, failure in given_failures(scenario, targets).items():
+        if not (nodes := targets[name].nodes):
+            continue
+        by = crashed.get(tuple(node.name for node in nodes), name)
+        if targets[name].level == "upf":
+            by = targets.hosts[str(nodes[0].host)]
+        part = RatedPart(
+            name=name, share=failure, measured_by=by, is_within=targets[by].nodes != nodes
+        )
+        if rate := rate_of(failure):
+            is_known_to_core = any({"n2", "n4", "sbi"} & node.ports.keys() for node in nodes)
+            own = {
+                "per_year": YEAR_H / (rate.up_h + rate.down_h),
+                "mttr_s": 3600 * rate.down_h,
+                "outlasts_timers": is_known_to_core and 3600 * rate.down_h > timers_s > 0,
+            }
+            part = part.model_copy(update=own)
+        found.append(part)
+    return found

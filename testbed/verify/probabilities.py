@@ -26,7 +26,7 @@ State = tuple[Part, ...]
 
 
 @dataclass(frozen=True)
-class Promise:
+class Demand:
     """A request, as the plan has it."""
 
     request: str
@@ -72,7 +72,7 @@ def likeliest_first(parts: Sequence[Part]) -> Iterator[tuple[State, Fraction]]:
                 heapq.heappush(heap, (weight, next(ties), (*changed[:-1], following)))
 
 
-def smallest_cut(promise: Promise, parts: Sequence[Part]) -> State:
+def smallest_cut(promise: Demand, parts: Sequence[Part]) -> State:
     """The fewest parts that leave the plan with no path, and of those the likeliest."""
     by_reach: dict[tuple[bool, ...], Part] = {}
     for part in sorted(parts, key=lambda part: part.failure, reverse=True):

@@ -12,7 +12,7 @@ from testbed.notices import notice
 _QUIET_S = 5
 
 
-class Progress:
+class StatusLine:
     def __init__(self) -> None:
         self._console = Console(stderr=True, highlight=False)
         self._status = Status("", console=self._console, refresh_per_second=4)

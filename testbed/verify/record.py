@@ -14,7 +14,7 @@ from measurements.report.topology import Diagram
 from testbed.files.outputs import write_atomically
 from testbed.lab.logbook import keep_logs
 from testbed.lab.network import Observed
-from testbed.verify.probabilities import Part, Promise
+from testbed.verify.probabilities import Demand, Part
 
 FILE = "record.json"
 
@@ -27,6 +27,7 @@ class Setting(BaseModel, frozen=True):
     moved_by_core: bool = False
     survival_ms: float | None = None
     deadline_ms: float | None = None
+    most_interruptions: float | None = None
     failover_ms: float = 0
     """The longest that its policy takes to leave a dead path, by its settings."""
     trap: str | None = None
@@ -44,15 +45,35 @@ class Setting(BaseModel, frozen=True):
     """Whether the scenario has a host on which it is not placed."""
 
 
+class RatedPart(BaseModel, frozen=True):
+    """A part for which the scenario gives a `failure`."""
+
+    name: str
+    share: float
+    per_year: float | None = None
+    """None if it has only a probability."""
+    mttr_s: float | None = None
+    measured_by: str
+    """The target whose crash tells what its failure costs."""
+    is_within: bool = False
+    """Whether that target holds more than this part."""
+    outlasts_timers: bool = False
+    """Whether it stays down for so long that the core gives it up."""
+
+
 class Step(BaseModel, frozen=True):
     """Why a trial was run."""
 
     trial: str
-    purpose: Literal["state", "idle paths", "outage", "discarded"]
+    purpose: Literal["state", "idle paths", "outage", "long outage", "discarded"]
     target: str = ""
     """What was crashed."""
     nodes: list[str] = []
     """What was down."""
+    stands_for: list[str] = []
+    """In a long outage: the targets that were down, or are like the one that was."""
+    is_shared: bool = False
+    """Whether several of them were down together."""
     upfs: dict[str, str] = {}
     """By request: the idle path that it was put on."""
 
@@ -64,10 +85,11 @@ class Facts(BaseModel):
     stack: str
     depth: int
     parts: list[Part]
-    promises: list[Promise]
+    promises: list[Demand]
+    rated: list[RatedPart] = []
     rejected: dict[str, str]
-    unplaced_survival: list[str] = []
-    """Those of the rejected requests that have a survival time."""
+    unplaced_promises: dict[str, str] = {}
+    """By rejected request: what it promises besides availability."""
     settings: dict[str, Setting] = {}
     steps: list[Step] = []
     cut_short: str | None = None

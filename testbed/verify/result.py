@@ -10,6 +10,22 @@ from measurements.report.topology import Diagram
 FORMAT_VERSION = 1
 
 
+class DowntimeCause(BaseModel):
+    """Parts that are down together, and what that costs a year: the middle of its bounds."""
+
+    parts: list[str]
+    downtime_min: float
+    interruptions: float
+
+
+class Sensitivity(BaseModel):
+    """The least downtime if this part fails half as often, and the most if twice as often."""
+
+    part: str
+    downtime_min_low: float
+    downtime_min_high: float
+
+
 class RequestResult(BaseModel):
     request: str
     target: float
@@ -42,6 +58,16 @@ class RequestResult(BaseModel):
     """Where its availability is met: up to how many of them that holds."""
     restarted: list[str] = []
     """What the tool restarted after the crash that cost it most."""
+    steady_low: float | None = None
+    steady_high: float | None = None
+    """Its availability by the states alone, as if nothing took time to fail over or to return."""
+    downtime_min_low: float | None = None
+    downtime_min_high: float | None = None
+    interruptions_low: float | None = None
+    interruptions_high: float | None = None
+    """All a year, and None where no rates are given."""
+    causes: list[DowntimeCause] = []
+    sensitivity: list[Sensitivity] = []
 
 
 class StateResult(BaseModel):
@@ -71,6 +97,8 @@ class CrashResult(BaseModel):
     spoilt: dict[str, str] = {}
     """By request: what the machine did, if it spoilt every try."""
     tries: int = 1
+    is_long: bool = False
+    """Whether it was held down past the core's timers."""
 
 
 class Verification(BaseModel):
@@ -92,8 +120,8 @@ class Verification(BaseModel):
     versions: dict[str, str]
     network: Diagram | None = None
     """What the report's picture of the lab shows."""
-    unplaced_survival: list[str] = []
-    """Those of the rejected requests that miss a survival time too."""
+    unplaced_promises: dict[str, str] = {}
+    """By rejected request: what it promises besides availability."""
     record: Any = Field(default=None, exclude=True, repr=False)
     """What it was judged from, if that is at hand. `store` keeps it."""
 

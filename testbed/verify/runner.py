@@ -26,9 +26,9 @@ from testbed.plan import Service
 from testbed.verify.active_paths import ActivePaths
 from testbed.verify.advice import faster_policies, remedies
 from testbed.verify.crashes import Crashes
-from testbed.verify.parts import parts_of, promises_of
+from testbed.verify.parts import parts_of, promises_of, rated_parts
 from testbed.verify.probabilities import Part
-from testbed.verify.progress import Progress
+from testbed.verify.progress import StatusLine
 from testbed.verify.record import Facts, Record, Setting
 from testbed.verify.replay import judge_record
 from testbed.verify.result import Verification
@@ -37,6 +37,7 @@ from testbed.verify.states import States
 
 MOST_COMBINATIONS = 200_000
 _STATES_PER_PART = 3
+_NO_CORE = "this stack has no core functions, so `core.failure` is not counted; use --stack open5gs"
 
 
 def verify(lab: Lab, depth: int = 0) -> Verification:
@@ -50,7 +51,7 @@ def verify(lab: Lab, depth: int = 0) -> Verification:
     state, record = lab.state, Record(facts := _facts(lab, depth))
     _check_depth(facts.parts, depth)
     # The network stays open to the end, which keeps campaigns and other verifications out.
-    with Progress() as progress, ExitStack() as last, ExitStack() as held:
+    with StatusLine() as progress, ExitStack() as last, ExitStack() as held:
         started_s, scratch = time.monotonic(), Path(held.enter_context(TemporaryDirectory()))
         standing = [fault.target for fault in standing_faults(lab)]
         network, active = LabNetwork(lab, held), ActivePaths(lab)
@@ -135,7 +136,8 @@ def _facts(lab: Lab, depth: int) -> Facts:
             each.name: placement.rejected.get(each.name, "the placement leaves it out")
             for each in unplaced
         },
-        unplaced_survival=[each.name for each in unplaced if each.survival_ms],
+        unplaced_promises={r.name: r.second_promise for r in unplaced if r.second_promise},
+        rated=rated_parts(scenario, lab.plan, lab.stack.timers_s),
         network=describe(scenario.model_dump(), placement.as_dict()),
     )
 
@@ -146,16 +148,18 @@ def _setting(
     plan, scenario = network.lab.plan, network.lab.state.scenario
     request = next(each for each in scenario.requests if each.name == service.request)
     is_unasked = service.is_at_edge and plan.app_for(service).asked_with is None
+    lacks_core = any(scenario.core.failure.values()) and not plan.has_control_plane
     return Setting(
         redundancy=service.policy,
         is_watched=service.traits.is_watched,
         moved_by_core=service.traits.moved_by_core,
         survival_ms=request.survival_ms,
         deadline_ms=request.deadline_ms,
+        most_interruptions=request.max_interruptions_per_year,
         failover_ms=failover_ms(plan, service) or 0,
         silent=[path.upf for path in service.paths if path in network.silent],
         standing=standing,
-        doubts=([doubt] if doubt else []) + [UNASKED] * is_unasked,
+        doubts=([doubt] if doubt else []) + [UNASKED] * is_unasked + [_NO_CORE] * lacks_core,
         remedies=remedies(plan, service),
         faster_policies=faster_policies(scenario, request),
         has_spare_host=len(scenario.hosts) > len(service.paths),
@@ -169,7 +173,7 @@ def _move_back(network: LabNetwork, active: ActivePaths) -> None:
             active.back(active.choices)
 
 
-def _search(states: States, crashes: Crashes, facts: Facts, progress: Progress) -> Search:
+def _search(states: States, crashes: Crashes, facts: Facts, progress: StatusLine) -> Search:
     def trial(failed: Sequence[str], expected: Collection[str]) -> Look:
         progress.show(f"state {len(search.tried) + 1}: {in_brief(failed)} down")
         return states.look(failed, expected)
@@ -205,15 +209,21 @@ def _why_not_to_crash(
     return None if serve_all else "an idle path loses packets"
 
 
-def _crash_all(crashes: Crashes, progress: Progress) -> str | None:
+def _crash_all(crashes: Crashes, progress: StatusLine) -> str | None:
     """Returns what kept it from trying them all."""
     targets = crashes.targets
     progress.say(f"crashing and healing {len(targets)} hosts, nodes and zones, one at a time")
-    for number, target in enumerate(targets, 1):
-        progress.show(f"crash {number} of {len(targets)}: {target}")
-        try:
+    try:
+        for number, target in enumerate(targets, 1):
+            progress.show(f"crash {number} of {len(targets)}: {target}")
             crashes.crash(target)
-        except (NetworkChanged, TestbedError) as error:
-            progress.say(f"warning: the lab has not recovered: {error}")
-            return f"the crashes ended at {target}: {str(error).rstrip('.')}"
+        for group in crashes.long_outages():
+            target = in_brief(group.targets)
+            progress.say(
+                f"holding {target} down for {crashes.timers_s:g} s, as some harm comes late"
+            )
+            crashes.hold(group)
+    except (NetworkChanged, TestbedError) as error:
+        progress.say(f"warning: the lab has not recovered: {error}")
+        return f"the crashes ended at {target}: {str(error).rstrip('.')}"
     return None

@@ -11,7 +11,7 @@ from measurements.checks.serving import Look
 from measurements.words import in_brief
 from testbed.lab.network import NetworkChanged
 from testbed.verify.evidence import Evidence, Served
-from testbed.verify.probabilities import Nodes, Part, Promise, State, nodes_of, smallest_cut
+from testbed.verify.probabilities import Demand, Nodes, Part, State, nodes_of, smallest_cut
 
 Trial = Callable[[Sequence[str], Collection[str]], Look]
 """Takes the parts to fail, and the requests that should survive, which are worth waiting for."""
@@ -21,7 +21,7 @@ def swept(parts: Sequence[Part], depth: int) -> Iterator[State]:
     """The states that are tried however unlikely they are."""
     yield ()
     if not depth:
-        yield from ((part,) for part in parts if part.level != "upf")
+        yield from ((part,) for part in parts if part.level not in ("upf", "node"))
     for size in range(1, min(depth, len(parts)) + 1):
         yield from combinations(parts, size)
 
@@ -31,7 +31,7 @@ def count_combinations(parts: Sequence[Part], depth: int) -> int:
 
 
 class Search:
-    def __init__(self, parts: Sequence[Part], promises: Sequence[Promise], trial: Trial) -> None:
+    def __init__(self, parts: Sequence[Part], promises: Sequence[Demand], trial: Trial) -> None:
         self.parts = parts
         self.evidence = {promise.request: Evidence(promise, parts) for promise in promises}
         self.swept: list[State] = []
@@ -40,7 +40,7 @@ class Search:
         """Why the search could not be finished."""
         self._trial = trial
         self._nodes = nodes_of(parts)
-        self._own_part = {min(p.nodes): p.name for p in parts if p.level in ("upf", "cell")}
+        self._own_part = {min(p.nodes): p.name for p in parts if p.level in ("upf", "cell", "node")}
 
     def run(self, depth: int = 0) -> None:
         everyone = left = list(self.evidence.values())

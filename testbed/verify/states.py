@@ -21,6 +21,7 @@ _WEIGHTY_QUESTIONS, _WEIGHTY_S = 100, 0.4
 _MOST_ATTEMPTS = 3
 # Signalling goes on, so that the sessions are still there after the state.
 _UNPLUGGED = tuple(Impairment(kind="link", interface=each) for each in ("n3", "n6"))
+_HALTED = Impairment(kind="freeze")  # for a function, whose cables are its own
 
 
 class States:
@@ -43,7 +44,7 @@ class States:
     def look(self, failed: Sequence[str], expected: Collection[str]) -> Look:
         targets, pace = self._network.targets, self._network.pace
         count = QUESTIONS
-        if len(failed) <= 1 and all(targets[name].level != "upf" for name in failed):
+        if len(failed) <= 1 and all(targets[name].level not in ("upf", "node") for name in failed):
             count = max(_WEIGHTY_QUESTIONS, round(_WEIGHTY_S / pace.interval_s))
         schedule = self._cutting_off(failed, expected)
         probing = pace.probing(list(self._failovers_s), count, expected)
@@ -90,8 +91,8 @@ class States:
             Event(0, targets.nodes[node.name], impairment, "down")
             for node in plan.nodes
             if node.name in down or node.host in hosts
-            for impairment in _UNPLUGGED
-            if impairment.interface in node.ports
+            for impairment in (_UNPLUGGED if node.ports else [_HALTED])
+            if impairment.interface in node.ports or (node.is_function and not node.ports)
         ]
         patience_s = 2 * self._network.pace.patience_s
         waits_s = {n: patience_s + 10 * s for n in expected if (s := self._failovers_s[n])}

@@ -1,25 +1,32 @@
 """From the evidence to each request's verdicts, one for each promise."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from measurements.checks.verdict import WORST_FIRST, Outcome
-from measurements.words import in_brief
+from measurements.words import between, figure, in_brief
 from testbed.verify.advice import advise
+from testbed.verify.downtime import YEAR_S
 from testbed.verify.evidence import Bounds, Evidence
 from testbed.verify.probabilities import Nodes, Part, State, nodes_of, probability, smallest_cut
 from testbed.verify.record import Setting
 from testbed.verify.result import CrashResult, RequestResult, StateResult
 from testbed.verify.search import Search
-
-_YEAR_MS = 8766 * 3_600_000
+from testbed.verify.yearly import Yearly
 
 Finding = tuple[Outcome, str]
 
 
-def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) -> RequestResult:
+def judge(
+    evidence: Evidence,
+    setting: Setting,
+    crashes: Sequence[CrashResult],
+    yearly: Yearly | None = None,
+    rated: Collection[str] = (),
+) -> RequestResult:
+    """`rated` are the crashes whose cost `yearly` counts."""
     request, bounds = evidence.promise.request, _bounds(evidence, setting)
     is_served = evidence.served(frozenset()) is not False
     alone = [p for p in evidence.parts if is_served and _stops(evidence, (p,))]
@@ -29,7 +36,10 @@ def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) 
     )
     counted = {part.name for part in alone if _causes(evidence, part.nodes)}
     counted |= {c.target for c in interrupting if _causes(evidence, frozenset(c.nodes))}
-    survived = [crash for crash in crashes if _counts_as_survived(evidence, setting, crash)]
+    counted |= {*rated, *(yearly.unrated if yearly else ())}
+    unrated = [crash for crash in crashes if crash.target not in rated]
+    survived = [crash for crash in unrated if _counts_as_survived(evidence, setting, crash)]
+    uncounted = [name for name in single_points if name not in counted]
     cut = _smallest_cut(evidence)
     doubts = [*setting.doubts, *evidence.doubts]
     if setting.trap:
@@ -43,17 +53,25 @@ def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) 
     findings = {"availability": _availability(evidence, bounds, setting, doubts, survived)}
     most_failovers = None
     cost_ms = failover_ms - (setting.survival_ms or 0)
-    if findings["availability"][0] == "met" and cost_ms > 0:
-        most_failovers = math.floor((bounds.low - evidence.promise.target) * _YEAR_MS / cost_ms)
+    if yearly:
+        findings["availability"] = _downtime(
+            yearly, evidence.promise.target, findings["availability"]
+        )
+    elif findings["availability"][0] == "met" and cost_ms > 0:
+        most_failovers = math.floor(
+            (bounds.low - evidence.promise.target) * 1000 * YEAR_S / cost_ms
+        )
         said = f"for up to {most_failovers:,} failures a year, as a failover takes"
         findings["availability"] = "met", f"that holds {said} {failover_ms:,.0f} ms"
-    if setting.survival_ms:
+    if setting.most_interruptions is not None:
+        findings["interruptions"] = _interruptions(yearly, setting, doubts, uncounted)
+    elif setting.survival_ms:
         stopping = [part.name for part in alone if not setting.standing]
         findings["survival"] = _survival(request, setting, doubts, crashes, stopping)
     verdict, reason = min(findings.values(), key=lambda found: WORST_FIRST.index(found[0]))
     worst = max(crashes, key=lambda crash: crash.outage_ms[request], default=None)
     is_missed = findings["availability"][0] == "missed"
-    return RequestResult(
+    result = RequestResult(
         request=request,
         target=float(evidence.promise.target),
         availability_low=float(bounds.low),
@@ -68,7 +86,7 @@ def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) 
             (crash.outage_ms[request] for crash in crashes if crash.target not in single_points),
             default=None,
         ),
-        uncounted=[name for name in single_points if name not in counted],
+        uncounted=uncounted,
         smallest_cut=None if cut is None else [part.name for part in cut],
         hidden_dependencies=evidence.hidden,
         doubts=doubts,
@@ -79,7 +97,24 @@ def judge(evidence: Evidence, setting: Setting, crashes: Sequence[CrashResult]) 
         failover_ms=failover_ms or None,
         most_failovers_per_year=most_failovers,
         restarted=worst.restarted if worst and worst.outage_ms[request] else [],
+        steady_low=float(bounds.low),
+        steady_high=float(bounds.high),
     )
+    return result.model_copy(update=_figures(yearly)) if yearly else result
+
+
+def _figures(yearly: Yearly) -> dict[str, object]:
+    seconds, count = yearly.total.seconds, yearly.total.count
+    return {
+        "availability_low": 1 - seconds.high / YEAR_S,
+        "availability_high": 1 - seconds.low / YEAR_S,
+        "downtime_min_low": seconds.low / 60,
+        "downtime_min_high": seconds.high / 60,
+        "interruptions_low": count.low,
+        "interruptions_high": count.high,
+        "causes": yearly.causes,
+        "sensitivity": yearly.sensitivity,
+    }
 
 
 def states_of(search: Search, settings: Mapping[str, Setting]) -> list[StateResult]:
@@ -175,6 +210,42 @@ def _availability(
     if bounds.low >= target:
         return "met", "its lower bound reaches the target"
     return "inconclusive", f"its target lies between its bounds after {len(bounds.states):,} states"
+
+
+def _downtime(yearly: Yearly, target: Fraction, steady: Finding) -> Finding:
+    """`steady` is the finding from the states alone, with every doubt."""
+    allowed_s, seconds = float(1 - target) * YEAR_S, yearly.total.seconds
+    said = f"{between(seconds.low / 60, seconds.high / 60)} minutes of downtime a year"
+    said += f", where {figure(allowed_s / 60)} are allowed"
+    if (outcome := yearly.keeps(allowed_s, lambda toll: toll.seconds)) == "missed":
+        return outcome, said
+    if steady[0] != "met":
+        return "inconclusive", steady[1] if steady[0] == "inconclusive" else said
+    return _with_room(outcome, said, yearly.room(allowed_s, lambda toll: toll.seconds))
+
+
+def _interruptions(
+    yearly: Yearly | None, setting: Setting, doubts: Sequence[str], uncounted: Sequence[str]
+) -> Finding:
+    allowed = setting.most_interruptions or 0
+    if not yearly:
+        return "inconclusive", "no part has a rate; give each `failure` an `mtbf_h` and an `mttr_h`"
+    count = yearly.total.count
+    said = f"{between(count.low, count.high)} a year, where {allowed:g} are allowed"
+    if (outcome := yearly.keeps(allowed, lambda toll: toll.count)) != "missed" and doubts:
+        return _in_doubt(doubts)
+    outcome, said = _with_room(outcome, said, yearly.room(allowed, lambda toll: toll.count))
+    if uncounted and outcome != "missed":
+        said += f"; {in_brief(uncounted)} would interrupt it too, with no `failure` to count"
+    return outcome, said
+
+
+def _with_room(outcome: Outcome, said: str, room: tuple[int, str] | None) -> Finding:
+    if outcome != "met" or not room:
+        return outcome, said
+    if not room[0]:
+        return "inconclusive", f"{said}, but one failure of {room[1]} is too many; give it a rate"
+    return outcome, f"{said}; that holds for up to {room[0]:,} failures a year of {room[1]}"
 
 
 def _survival(

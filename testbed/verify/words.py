@@ -5,8 +5,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from measurements.checks.verdict import WORST_FIRST, Outcome, not_placed
 from measurements.report.junit import Case, case_name, to_junit
-from measurements.words import in_brief, listed
+from measurements.words import between, figure, in_brief, listed
 from testbed.verify.result import RequestResult, Verification
+
+_MOST_CAUSES = 5
 
 
 def findings(each: RequestResult) -> dict[str, tuple[Outcome, str]]:
@@ -37,6 +39,8 @@ def _bounds(each: RequestResult) -> str:
         said += f"; it stops when {listed(cut)} {'fail together' if cut[1:] else 'fails'}"
     elif cut is not None:
         said += "; it is not served even with nothing failed"
+    if each.causes:
+        said += f"; its largest cause of downtime is {_together(each.causes[0].parts)}"
     if names := each.uncounted:
         which = "any one of " * (len(names) > 1) + listed(names)
         said += f"; {which} also interrupts it, and has no failure probability to count"
@@ -62,7 +66,7 @@ def _unplaced(result: Verification) -> dict[tuple[str, str], str]:
     return {
         (request, promise): not_placed(why)
         for request, why in result.rejected.items()
-        for promise in ("availability", *["survival"] * (request in result.unplaced_survival))
+        for promise in filter(None, ("availability", result.unplaced_promises.get(request)))
     }
 
 
@@ -81,8 +85,32 @@ def finding(result: Verification) -> str:
     return f"{said} Single points of failure: {in_brief(points)}." if points else said
 
 
+def _together(parts: list[str]) -> str:
+    return f"{listed(parts)} together" if parts[1:] else listed(parts) or "no failure at all"
+
+
+def _year(each: RequestResult) -> list[str]:
+    if each.downtime_min_low is None or each.downtime_min_high is None:
+        return []
+    stops = between(each.interruptions_low or 0, each.interruptions_high or 0)
+    minutes = between(each.downtime_min_low, each.downtime_min_high)
+    lines = [f"A year has {minutes} minutes of downtime, in {stops} interruptions."]
+    whole = sum(cause.downtime_min for cause in each.causes)
+    lines += [
+        f"{cause.downtime_min / whole:.0%} is from {_together(cause.parts)}: "
+        f"{figure(cause.downtime_min)} minutes, in {figure(cause.interruptions)} interruptions."
+        for cause in each.causes[:_MOST_CAUSES]
+        if cause.downtime_min >= whole / 200 > 0
+    ]
+    return lines + [
+        f"If the figure for {one.part} is wrong by a factor of two: "
+        f"{between(one.downtime_min_low, one.downtime_min_high)} minutes."
+        for one in each.sensitivity
+    ]
+
+
 def details(each: RequestResult) -> list[str]:
-    lines = []
+    lines = _year(each)
     if each.single_points:
         lines.append(f"Single points: {', '.join(each.single_points)}.")
     elif each.longest_outage_ms is not None and not each.doubts:

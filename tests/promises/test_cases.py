@@ -11,7 +11,6 @@ from tests.promises.commands import CASES, busy_loops, on, run, two_cores, verif
 pytestmark = [
     pytest.mark.lab,
     pytest.mark.timeout(600),
-    pytest.mark.xfail(reason="the judge does not keep these laws yet", strict=False),
 ]
 
 

@@ -28,13 +28,13 @@ class Simulated:
         in_use = {s.request: [path.upf for path in s.paths] for s in self.plan.services}
         self.parts = parts_of(scenario, self.plan)
         self.promises = promises_of(scenario, self.plan, in_use)
-        self.needs = {s.request: [{p.upf, p.gnb} for p in s.paths] for s in self.plan.services}
+        self.needs = {s.request: [set(p.nodes) for p in s.paths] for s in self.plan.services}
         self.tried = []
 
     def down(self, names):
         hosts = {h.name for h in self.plan.hosts if h.name in names or h.zone in names}
         gnbs = {c.gnb for c in self.plan.cells if c.name in names or c.zone in names}
-        return gnbs | {upf.name for upf in self.plan.upfs if upf.name in names or upf.host in hosts}
+        return gnbs | {n.name for n in self.plan.nodes if n.name in names or n.host in hosts}
 
     def look(self, names, expected):
         self.tried.append(set(names))

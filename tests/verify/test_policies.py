@@ -10,7 +10,7 @@ from testbed.lab import Choice, start_lab
 from testbed.lab.start import default_placement
 from testbed.plan import build_plan
 from testbed.verify.active_paths import ActivePaths
-from testbed.verify.crashes import crash_targets
+from testbed.verify.parts import crash_targets
 from testbed.verify.runner import verify
 from tests.labs import ping, require, run_in, scenario_of
 

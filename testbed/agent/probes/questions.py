@@ -12,6 +12,7 @@ from ipaddress import IPv4Address
 
 from measurements.probes.app import AppLog, Asker, Line, Reply, ask_all
 from measurements.probes.session import Pacing, Stop
+from measurements.record.model import ECHO_STRIDE
 from testbed.agent.network.wiring import set_sysctl
 from testbed.agent.probes import sockets
 from testbed.agent.probes.apps import app_asker
@@ -22,7 +23,6 @@ from testbed.plan import Path, Service
 KEY = "questions"
 _ECHO = struct.Struct("!B7x8sI44x")  # the kernel fills in identifier and checksum
 _ECHO_REQUEST = 8
-_CUT_PATH_STRIDE = 5
 
 
 class Echo(ExitStack):
@@ -80,7 +80,7 @@ def open_lines(
             lines.append(Line(asker, stride, request in expected))
         for path in cut:
             echo = opening.enter_context(Echo(site, path.ue, path.dn_address))
-            lines.append(Line(echo, _CUT_PATH_STRIDE, is_expected=False))
+            lines.append(Line(echo, ECHO_STRIDE, is_expected=False))
         opened = opening.pop_all()
 
     def ask(start_ns: int, stop: Stop) -> AppLog:
