@@ -11,7 +11,7 @@ from testbed.campaigns import schedules
 from testbed.campaigns.model import MOST_PACKETS, Campaign, Outage, load_campaign
 from testbed.campaigns.origin import Origin, origin_of
 from testbed.campaigns.replay import check_replay, read_replay
-from testbed.deploy.overrides import check_settings, require_applicable
+from testbed.deploy.overrides import check_settings, require_applicable, with_checked_settings
 from testbed.errors import InputError
 from testbed.files.documents import beside, error_at
 from testbed.files.messages import other_file, shown, suggestion
@@ -150,11 +150,17 @@ def load_design(path: Path | str) -> Design:
         return file
 
     def scenario_at(file: Path) -> Scenario:
-        loaded = load_scenario(file)
-        check_settings(loaded.config, file)
-        return loaded
+        return with_checked_settings(load_scenario(file), file)
 
     base = scenario_at(named(campaign.scenario, "scenario"))
+    if campaign.arms:  # the campaign is stored too, so it keeps only the settings that are used
+        checked = (
+            arm.model_copy(update={"config": check_settings(arm.config, path, "arms", index)})
+            if arm.config
+            else arm
+            for index, arm in enumerate(campaign.arms)
+        )
+        campaign = campaign.model_copy(update={"arms": tuple(checked)})
     arms = []
     for index, arm in enumerate(campaign.each_arm):
         scenario = base
@@ -164,7 +170,6 @@ def load_design(path: Path | str) -> Design:
             update={"upfs": arm.upfs or scenario.upfs, "core": arm.core or scenario.core}
         )
         if arm.config:
-            check_settings(arm.config, path, "arms", index)
             scenario = scenario.model_copy(update={"config": merged(scenario.config, arm.config)})
         if arm.redundancy:
             policy = {"redundancy": arm.redundancy}
@@ -182,8 +187,8 @@ def load_design(path: Path | str) -> Design:
     outages = (campaign.fault and campaign.fault.timeline) or ()
     if campaign.fault and campaign.fault.replay:
         log = named(campaign.fault.replay, "fault", "replay")
-        outages = read_replay(log, campaign.fault)
-        check_replay(log, outages, campaign.probe.duration_s)
+        outages = read_replay(log, campaign.fault, campaign.probe.duration_s)
+        check_replay(log, outages, campaign.probe)
     return Design(path, campaign, tuple(arms), outages)
 
 

@@ -4,7 +4,14 @@ import shlex
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from placement import ALGORITHMS
 from placement.own.source import installed, names_a_file
@@ -25,11 +32,13 @@ from testbed.files.fields import (
     RateHz,
     Version,
     Whole,
+    number_of,
 )
 from testbed.files.messages import shown, suggestion
-from testbed.files.overrides import Overrides
+from testbed.files.overrides import Overrides, include_configs
 from testbed.files.redundancy import Redundancy
 from testbed.files.scenario_network import Core
+from testbed.files.units import scale
 from testbed.files.yaml_tree import read_yaml
 from testbed.plan.faults import CABLE_KINDS, LONGEST_BURST, SETTINGS, Impairment
 from testbed.plan.kinds import Interface as InterfaceName
@@ -50,7 +59,7 @@ _SCHEDULES = {
     "scale": ("slot_ms", "draws"),
     "mtbf_s": ("level", "targets", "interface"),
     "timeline": ("interface",),
-    "replay": (),
+    "replay": ("names", "speed", "time_unit", "day_first", "columns"),
 }
 
 
@@ -82,6 +91,34 @@ def _refuse_repeats(values: tuple[Any, ...] | None, *keys: str | int) -> None:
         if value in seen:
             raise Misfit(f"{shown(value)} is listed twice. Remove one.", *keys, index)
         seen.add(value)
+
+
+def _speed(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, str) and value.strip().lower() == "fit":
+        return "fit"
+    if (speed := number_of(value, info)) <= 0:
+        raise ValueError(f"{shown(value)} is too small. Give more than 0, or `fit`.")
+    return speed
+
+
+def _time_unit(unit: str) -> str:
+    if not scale(unit, "time_s"):
+        raise ValueError(
+            f"{shown(unit)} is no unit of time. Choose from: ns, us, ms, s, min, h, d."
+        )
+    return unit
+
+
+class LogColumns(FileModel):
+    """The headings of an outage log, where they are not the usual ones."""
+
+    target: Name | None = None
+    time: Name | None = None
+    """When the row's event happened, or when its outage began."""
+    state: Name | None = None
+    """Whether the target went down or came up."""
+    end: Name | None = None
+    duration: Name | None = None
 
 
 class Outage(FileModel):
@@ -120,7 +157,17 @@ class Fault(FileModel):
     """The mean time to repair."""
     timeline: Annotated[tuple[Outage, ...], NotEmpty] | None = None
     replay: Name | None = None
-    """The path of an earlier trial's faults.csv, to play again."""
+    """The path of an earlier trial's faults.csv, or of an outage log as CSV or JSON."""
+    names: dict[Name, Annotated[tuple[Name, ...], OneOrMany, NotEmpty]] | None = None
+    """For `replay`: the target, or targets, that each name of the log stands for."""
+    speed: Annotated[float | Literal["fit"], BeforeValidator(_speed)] | None = None
+    """For `replay`: how many times faster the log is played, or `fit` to fill the trial."""
+    time_unit: Annotated[Name, AfterValidator(_time_unit)] | None = None
+    """For `replay`: the unit of the log's numbers, where its headings have none."""
+    day_first: bool | None = None
+    """For `replay`: whether 01/02/2024 is the first of February."""
+    columns: LogColumns | None = None
+    """For `replay`: the log's headings, where they are not the usual ones."""
     level: Annotated[Literal["upf", "host", "cell", "zone"], AnyCase] = "upf"
     """What fails as one, for `probability` and `mtbf_s`."""
     targets: Annotated[tuple[Name, ...], OneOrMany, NotEmpty] | None = None
@@ -147,7 +194,7 @@ class Fault(FileModel):
             raise ValueError(f"nothing says when to fail. Give one of {', '.join(_SCHEDULES)}.")
         if len(given) > 1:
             raise Misfit(f"{given[0]} already says when to fail. Keep one of the two.", given[1])
-        for key in ("slot_ms", "draws", "level", "targets", "interface"):
+        for key in dict.fromkeys(key for keys in _SCHEDULES.values() for key in keys):
             changed = getattr(self, key) != Fault.model_fields[key].default
             if changed and key not in _SCHEDULES[given[0]]:
                 raise Misfit(f"this has no effect beside {given[0]}. Remove it.", key)
@@ -372,4 +419,4 @@ def load_campaign(path: Path | str) -> Campaign:
     path = Path(path)
     tree = read_yaml(path)
     tree.setdefault("name", path.stem)
-    return check_tree(tree, Campaign)
+    return check_tree(include_configs(tree), Campaign)

@@ -4,7 +4,7 @@ TASKS: dict[str, dict[str, tuple[str, ...]]] = {
     "Get started": {
         "doctor": ("doctor", "doctor examples/paper.yaml --runtime netns"),
         "init": ("init my-study",),
-        "validate": ("validate examples/clinic.yaml",),
+        "validate": ("validate examples/clinic.yaml", "validate examples/inventory.yml"),
     },
     "Use a lab": {
         "up": ("up examples/clinic.yaml", "up examples/factory.yaml --runtime netns --name plant"),
@@ -26,7 +26,7 @@ TASKS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "Study placement, without a lab": {
         "place": ("place examples/paper.yaml", "place examples/zones.yaml --plot zones.png"),
-        "compare": ("compare --algorithm examples/first_fit.py:first_fit --runs 10",),
+        "compare": ("compare --algorithm examples/first_fit.py:place --runs 10",),
         "simulate": ("simulate --out results/paper --runs 10",),
         "generate": ("generate --hosts 10 --requests 50 --out random.yaml",),
     },

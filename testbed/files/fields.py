@@ -22,6 +22,7 @@ from pydantic import (
 )
 
 from testbed.files import limits
+from testbed.files.coordinates import degrees
 from testbed.files.messages import shown
 from testbed.files.numbers import parse_typed
 from testbed.files.tree import Keys
@@ -66,11 +67,17 @@ def _quantity(value: object, info: ValidationInfo) -> Decimal:
     return _decimal(value, info.field_name or "")
 
 
-def _number(value: object, info: ValidationInfo) -> float:
+def number_of(value: object, info: ValidationInfo) -> float:
     number = _quantity(value, info)
     if abs(number) > limits.NUMBER:
         raise ValueError(f"{shown(value)} is past the limit of {limits.NUMBER:.0e}.")
     return float(number) + 0.0  # the sum turns -0 into 0
+
+
+def _degrees(value: object, info: ValidationInfo) -> float:
+    if not isinstance(value, str):
+        return value + 0.0 if isinstance(value, float) else number_of(value, info)
+    return degrees(value, "lat" if info.field_name == "lat" else "lon")
 
 
 def _whole(value: object, info: ValidationInfo) -> int:
@@ -126,15 +133,16 @@ def _folded(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-Number = Annotated[float, Field(ge=0), BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
+Number = Annotated[float, Field(ge=0), BeforeValidator(number_of)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number_of)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
-DelayMs = Annotated[float, Field(ge=0, le=limits.DELAY_MS), BeforeValidator(_number)]
-Latitude = Annotated[float, Field(ge=-90, le=90), BeforeValidator(_number)]
-Longitude = Annotated[float, Field(ge=-180, le=180), BeforeValidator(_number)]
-RateHz = Annotated[float, Field(gt=0, le=limits.RATE_HZ), BeforeValidator(_number)]
-DurationS = Annotated[float, Field(gt=0, le=limits.DURATION_S), BeforeValidator(_number)]
+DelayMs = Annotated[float, Field(ge=0, le=limits.DELAY_MS), BeforeValidator(number_of)]
+_Degrees = BeforeValidator(_degrees, json_schema_input_type=float | str)
+Latitude = Annotated[float, Field(ge=-90, le=90), _Degrees]
+Longitude = Annotated[float, Field(ge=-180, le=180), _Degrees]
+RateHz = Annotated[float, Field(gt=0, le=limits.RATE_HZ), BeforeValidator(number_of)]
+DurationS = Annotated[float, Field(gt=0, le=limits.DURATION_S), BeforeValidator(number_of)]
 Probability = Annotated[
     float,
     BeforeValidator(

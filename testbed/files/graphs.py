@@ -1,11 +1,11 @@
-"""A topology from a graph as it is published: GML, GraphML or node-link JSON."""
+"""A topology from a graph as it is published: GML, GraphML, node-link JSON or SNDlib's."""
 
 import json
 import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -13,16 +13,18 @@ from xml.etree.ElementTree import ParseError
 import networkx
 
 from testbed.errors import InputError
-from testbed.files import limits
+from testbed.files import limits, sndlib
+from testbed.files.coordinates import HEADINGS, Axis, degrees, on_earth
 from testbed.files.distances import Position, great_circle_km
+from testbed.files.gml import parse_gml
 from testbed.files.messages import at, shown
 from testbed.files.numbers import parse_typed
 from testbed.files.text import read_text
 from testbed.files.topology import GraphSite, Link, Topology
 from testbed.files.units import scale
+from testbed.files.unread import notice_unread
 from testbed.notices import notice
 
-_LATITUDES, _LONGITUDES = ("lat", "latitude"), ("lon", "longitude", "lng", "long")
 _DELAY = re.compile(r"(?:delay|latency)_?(ms|us|ns|s)?")
 _KILOMETRES = ("length_km", "distance_km", "dist_km", "km", "dist")
 Attributes = dict[str, Any]
@@ -45,11 +47,13 @@ def _parsed(path: Path, text: str) -> Any:
     """The content tells the format, since `.xml` and `.txt` do not."""
     start = text.lstrip()[:1]
     kind = {"<": "GraphML", "{": "node-link JSON", "[": "node-link JSON"}.get(start, "GML")
+    if sndlib.is_xml(text) if start == "<" else sndlib.is_native(text):
+        kind = "an SNDlib network"
     try:
+        if kind == "an SNDlib network":
+            return sndlib.parse_xml(text) if start == "<" else sndlib.parse_native(text)
         if kind == "GML":
-            # The Topology Zoo's files repeat labels, and repeat links without saying so.
-            text = re.sub(r"(?m)^[^#\n\"]*?\bgraph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
-            return networkx.parse_gml(text, label=None)
+            return parse_gml(text)
         if kind == "GraphML":
             with warnings.catch_warnings(action="ignore"):  # of ports, and of keys with no type
                 return networkx.parse_graphml(text.lstrip(), force_multigraph=True)
@@ -60,7 +64,7 @@ def _parsed(path: Path, text: str) -> Any:
         cause = re.sub(r"[\x00-\x1f]", " ", str(error))[:160].rstrip(".")
     except (LookupError, TypeError, AttributeError, RecursionError):
         cause = "its nodes and links are not laid out as the format has them"
-    advice = "Give GML, GraphML, node-link JSON, or a list of sites named *.csv."
+    advice = "Give GML, GraphML, node-link JSON, an SNDlib network, or a list of sites named *.csv."
     raise InputError(at(path, None, f"cannot be read as {kind}: {cause}. {advice}"))
 
 
@@ -84,7 +88,7 @@ def _topology(path: Path, graph: Any) -> Topology:
     nodes = {n: _folded(about.get("node_default"), own) for n, own in graph.nodes(data=True)}
     labels = {node: _label(node, own) for node, own in nodes.items()}
     drawn = {n: found for n, own in nodes.items() if (found := _position(own, labels[n]))}
-    off_earth = [node for node, (lat, lon) in drawn.items() if abs(lat) > 90 or abs(lon) > 180]
+    off_earth = [node for node, position in drawn.items() if not on_earth(*position)]
     not_degrees = ""
     for node in off_earth[:1]:
         not_degrees = (
@@ -118,10 +122,22 @@ def _topology(path: Path, graph: Any) -> Topology:
         notice(at(path, None, "the graph has no links, so delays follow straight lines."))
     for key in sorted(unitless):
         notice(at(path, None, f"`{key}` is not used, as it has no unit. Name it `length_km`."))
+    _notice_unread(path, graph, nodes.values())
     on_a_grid = len(drawn) > 9 and all(x.is_integer() for each in drawn.values() for x in each)
     if on_a_grid and not off_earth and any(link.delay_ms is None for link in links):
         notice(at(path, None, "every position is a whole number. Check that they are degrees."))
     return Topology(file=path.name, sites=tuple(sites.values()), links=tuple(links))
+
+
+def _notice_unread(path: Path, graph: Any, nodes: Iterable[Attributes]) -> None:
+    notice_unread(path, "sites", set().union(*nodes))
+    defaults = graph.graph.get("edge_default") if isinstance(graph.graph, dict) else None
+    keys = set().union(*(_folded(defaults, own) for *_, own in graph.edges(data=True)))
+    read = {*_KILOMETRES, "length", "distance", *Link.model_fields}
+    notice_unread(path, "links", (key for key in keys - read if not _DELAY.fullmatch(key)))
+    if graph.is_directed():
+        cause = "the graph is directed, but each link is taken to carry packets both ways."
+        notice(at(path, None, f"{cause} Of two between the same sites, the quicker counts."))
 
 
 def _is_made_up(km: float, drawn: Mapping[Any, Position], a: Any, b: Any) -> bool:
@@ -154,15 +170,20 @@ def _number(value: object, where: str) -> float:
 
 
 def _position(own: Attributes, label: str) -> Position | None:
-    lat, lon = (
-        next((own[k] for k in keys if k in own), None) for keys in (_LATITUDES, _LONGITUDES)
-    )
-    if lat is None and isinstance(pos := own.get("pos"), list | tuple) and len(pos) == 2:
-        lon, lat = pos
-    if lat is None or lon is None:
+    given: dict[Axis, Any] = {HEADINGS[key]: own[key] for key in reversed(own) if key in HEADINGS}
+    if "lat" not in given and isinstance(pos := own.get("pos"), list | tuple) and len(pos) == 2:
+        given = {"lon": pos[0], "lat": pos[1]}
+    if len(given) < 2 or None in given.values():
         return None
-    found = _number(lat, f"{shown(label)}, latitude"), _number(lon, f"{shown(label)}, longitude")
+    try:
+        found = _degrees(given["lat"], "lat"), _degrees(given["lon"], "lon")
+    except ValueError as error:
+        raise ValueError(f"{shown(label)}: {error}") from None
     return found if all(map(math.isfinite, found)) else None
+
+
+def _degrees(value: object, axis: Axis) -> float:
+    return degrees(value, axis) if isinstance(value, str) else _number(value, axis)
 
 
 def _within(value: float, most: float, where: str) -> float:

@@ -3,12 +3,45 @@
 Values stay the text that was typed, since each program reads `010` or `no` in its own way.
 """
 
+import os
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from testbed.errors import InputError
+from testbed.files.documents import beside, message_at
 from testbed.files.fields import Misfit
-from testbed.files.messages import shown
+from testbed.files.messages import other_file, shown
+from testbed.files.tree import Items, Keys
+from testbed.files.yaml_tree import parse_yaml, read_yaml
+
+
+def include_configs(tree: Keys) -> Keys:
+    """In a scenario's or a campaign's tree, put each program's own file in place of its path."""
+    arms = tree["arms"] if isinstance(tree.get("arms"), Items) else []
+    for holder in (tree, *arms):
+        config = holder.get("config") if isinstance(holder, Keys) else None
+        if not isinstance(config, Keys):
+            continue
+        for target, written in config.items():
+            if not isinstance(written, str):
+                continue
+            if "\n" in written:  # pasted below a |
+                config[target] = parse_yaml(tree.path, "\n" * config.lines[target] + written)
+            elif os.path.lexists(path := beside(tree.path, written)):
+                config[target] = read_yaml(path)
+            elif path.suffix.lower() in (".yaml", ".yml", ".conf"):
+                cause = f"no file {shown(written)} beside this one. {other_file(path)}"
+                raise InputError(message_at(holder, ["config", target], cause))
+    return tree
+
+
+def _without_empty(settings: object) -> object:
+    """The stock files have keys whose whole content is commented out."""
+    if not isinstance(settings, dict):
+        return settings
+    kept = {key: _without_empty(value) for key, value in settings.items()}
+    return {key: value for key, value in kept.items() if value not in (None, {})}
 
 
 def _as_text(value: object, *keys: str | int) -> Any:
@@ -30,11 +63,12 @@ def _as_text(value: object, *keys: str | int) -> Any:
 
 
 def _by_target(value: object) -> Any:
-    example = "as in `config: {smf: {smf: {mtu: 1380}}}`"
+    example = "as in `config: {smf: {smf: {mtu: 1380}}}` or `config: {smf: smf.yaml}`"
     if not isinstance(value, dict):
         raise ValueError(f"expected roles or nodes, {example}, not {shown(value)}.")
     targets: dict[str, Any] = {}
-    for target, settings in _as_text(value).items():
+    for target, given in value.items():
+        settings = _as_text(_without_empty(given) or given, target := str(target))
         if not isinstance(settings, dict):
             raise Misfit(f"expected keys and values, {example}, not {shown(settings)}.", target)
         if targets.setdefault(target.lower(), settings) is not settings:
@@ -42,7 +76,10 @@ def _by_target(value: object) -> Any:
     return targets
 
 
-Overrides = Annotated[dict[str, dict[str, Any]], BeforeValidator(_by_target)]
+Overrides = Annotated[
+    dict[str, dict[str, Any]],
+    BeforeValidator(_by_target, json_schema_input_type=dict[str, dict[str, Any] | str]),
+]
 
 
 def merged(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:

@@ -34,7 +34,7 @@ from testbed.files.fields import (
 )
 from testbed.files.functions import Functions, amounts_of, read_functions
 from testbed.files.messages import at, shown, suggestion
-from testbed.files.overrides import Overrides
+from testbed.files.overrides import Overrides, include_configs
 from testbed.files.redundancy import Detect, PolicyTraits, Redundancy, policy_named
 from testbed.files.scenario_network import Core, Network
 from testbed.files.scenario_sites import Cell, CellNames, Cloud, Failure, Host, Zone
@@ -172,9 +172,9 @@ class Scenario(FileModel):
     """The gNBs. By default there is one, which counts as never down."""
     core: Core = Field(default=Core(), exclude_if=lambda core: core == Core())
     topology: Topology | None = Field(default=None, exclude_if=not_, json_schema_extra=or_path)
-    """The path of a graph (GML, GraphML, node-link JSON) or of a CSV file of sites."""
+    """The path of a graph (GML, GraphML, node-link JSON, SNDlib) or of a CSV file of sites."""
     config: Overrides = Field(default={}, exclude_if=not_)
-    """Settings to merge over the generated files, by role or by node."""
+    """Settings to merge over the generated files, by role or by node. Or a file's path."""
     cloud: Cloud | None = None
     network: Network = Field(default_factory=Network)
     costs: Costs = Field(default=Costs(), exclude_if=lambda costs: costs == Costs())
@@ -319,8 +319,10 @@ def scenario_from(tree: Keys) -> Scenario:
             names = _names(tree, "zones" if model is Host else "cells")
             tree[key] = read_entries(named_file(tree, key), model, names)
     if isinstance(tree.get("topology"), str):
-        tree["topology"] = read_topology(named_file(tree, "topology"))
-    scenario = check_tree(tree, Scenario)
+        sites = (*_names(tree, "cells", "site"), *_names(tree, "hosts", "site"))
+        in_use = dict.fromkeys(site.strip() for site in sites if isinstance(site, str))
+        tree["topology"] = read_topology(named_file(tree, "topology"), in_use)
+    scenario = check_tree(include_configs(tree), Scenario)
     check_distances(tree, scenario.geography)
     return scenario.model_copy(update={"topology": worth_storing(scenario.geography)})
 
@@ -334,6 +336,6 @@ def _refuse_a_count(tree: Keys, key: str) -> None:
         raise InputError(at(*locate(tree, [key]), cause))
 
 
-def _names(tree: Keys, key: str) -> list[object]:
+def _names(tree: Keys, key: str, field: str = "name") -> list[object]:
     entries = tree[key] if isinstance(tree.get(key), list) else []
-    return [entry.get("name") for entry in entries if isinstance(entry, dict)]
+    return [entry.get(field) for entry in entries if isinstance(entry, dict)]

@@ -6,8 +6,8 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from testbed.errors import InputError
+from testbed.files.coordinates import HEADINGS
 from testbed.files.messages import at, closest, shown
-from testbed.files.site_lists import COORDINATES
 from testbed.files.tables import Table, read_table
 from testbed.files.tree import Items, Keys
 from testbed.files.units import stem_of
@@ -34,9 +34,9 @@ _FAILURE_COLUMNS |= {
 _DETECT_COLUMNS = _columns_of("detect", ("interval_ms", "misses"))
 _SLICE_COLUMNS = _columns_of("slice", ("sst", "sd"))
 _PLACES = _FAILURE_COLUMNS | _DETECT_COLUMNS | _SLICE_COLUMNS
-_PLACES |= {heading: (key,) for heading, key in COORDINATES.items()}
+_PLACES |= {heading: (key,) for heading, key in HEADINGS.items() if heading != key}
 # Too many unrelated headings resemble these for a near miss to be taken for a slip.
-_SHORT = ("fit", "afr", "slice", *_SLICE_COLUMNS, "site", "lat", "lon", *COORDINATES)
+_SHORT = ("fit", "afr", "slice", *_SLICE_COLUMNS, "site", *HEADINGS)
 
 
 def read_entries(path: Path | str, model: type[BaseModel], names: Collection[object] = ()) -> Items:
@@ -98,7 +98,7 @@ def _entry(table: Table, row: Keys, columns: list[str]) -> Keys:
     entry = Keys(row.path, row.line)
     for column in columns:
         value = table.text(row, column)
-        if column not in (*_TEXT, "site", "slice", *_SLICE_COLUMNS):
+        if column not in (*_TEXT, "site", "slice", *_SLICE_COLUMNS, *HEADINGS):
             number = table.decimal(row, column)
             percent = "%" in value or column in table.percent_columns
             # The sign stays, so that the model can refuse it on an amount.

@@ -1,5 +1,6 @@
 """Read the file that a scenario's `topology` names, and check the hosts and cells against it."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 from testbed.errors import InputError
@@ -14,10 +15,11 @@ from testbed.files.tree import Keys, locate
 from testbed.notices import notice
 
 
-def read_topology(path: Path | str) -> Topology:
+def read_topology(path: Path | str, in_use: Collection[str] = ()) -> Topology:
+    """`in_use` are the sites that the scenario names."""
     path = Path(path)
-    if path.suffix.lower() in (".csv", ".tsv"):
-        return read_sites(path)
+    if path.name.lower().endswith((".csv", ".tsv", ".csv.gz")):
+        return read_sites(path, in_use)
     from testbed.files.graphs import read_graph  # loads networkx
 
     return read_graph(path)

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -47,6 +47,8 @@ class Table:
     def text(self, row: Keys, column: str) -> str:
         """The cell, without the marks that keep a spreadsheet from reading it as a formula."""
         cell: str = row.get(column, "")
+        if not cell.startswith(("=", "'")):
+            return cell
         if literal := re.fullmatch(r'="([^"]*)"', cell):
             return literal[1]
         return cell[1:] if re.match(r"'+[=+\-@#]|'\d+$", cell) else cell
@@ -86,14 +88,27 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
 
-def read_table(path: Path | str, columns: Collection[str], required: Collection[str] = ()) -> Table:
-    """Read the table whose header names the most of `columns`. Other columns are kept."""
+def read_table(
+    path: Path | str,
+    columns: Collection[str],
+    required: Collection[str] = (),
+    *,
+    text: str | None = None,
+    implied_header: Sequence[str] = (),
+) -> Table:
+    """Read the table whose header names the most of `columns`. Other columns are kept.
+
+    `text` is the file's, if it was read already. `implied_header` is for a file that has none.
+    """
     path = Path(path)
-    text = read_text(path)
-    known = {_letters(column): column for column in (*columns, *required)}
-    separator, header_line = _find_header(path, text, known)
+    text = read_text(path) if text is None else text
+    known = {letters_of(column): column for column in (*columns, *required)}
+    if implied_header:
+        separator, header_line = max(_SEPARATORS, key=text.lstrip()[:100].count), 1
+    else:
+        separator, header_line = _find_header(path, text, known)
     records = _records(path, text, separator, header_line)
-    _, header = next(records)
+    header = list(implied_header) or next(records)[1]
     if len(header) > limits.TABLE_COLUMNS:
         cause = f"past the limit of {limits.TABLE_COLUMNS:,} columns."
         raise InputError(at(path, header_line, cause))
@@ -132,12 +147,12 @@ def _amounts(table: Table, row: Keys) -> dict[str, Decimal]:
     return amounts
 
 
-def _letters(heading: str) -> str:
+def letters_of(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
 def _column(heading: str, known: dict[str, str]) -> str:
-    letters = _letters(heading)
+    letters = letters_of(heading)
     letters = letters.replace("mbits", "mbps").removesuffix("cores")
     return known.get(letters) or "_".join(re.findall(r"\w+", heading.casefold()))
 
@@ -145,9 +160,9 @@ def _column(heading: str, known: dict[str, str]) -> str:
 def _columns(header: list[str], known: dict[str, str]) -> tuple[list[str], dict[str, Decimal]]:
     """Each heading's column, and the scale of those that are written in another unit."""
     names, scales = [_column(cell, known) for cell in header], {}
-    stems = [(_letters(stem_of(key)), key) for key in known.values()]
+    stems = [(letters_of(stem_of(key)), key) for key in known.values()]
     for index, heading in enumerate(header):
-        letters = _letters(heading)
+        letters = letters_of(heading)
         for key in (key for stem, key in stems if letters.startswith(stem)):
             # MBps and Mbps have the same letters, so a heading that is known may need a scale too.
             free = key not in names and names[index] not in known.values()

@@ -26,9 +26,12 @@ _TOO_DEEP = f"nested past the limit of {limits.YAML_DEPTH} levels."
 
 def read_yaml(path: Path | str) -> Keys:
     """The file's top-level mapping. Every scalar is text, or None where it is empty or null."""
-    path = Path(path)
+    return parse_yaml(Path(path), read_text(path))
+
+
+def parse_yaml(path: Path, text: str) -> Keys:
     # Text copied from a web page is often indented with no-break spaces.
-    text = re.sub("(?m)^[ \xa0-]*\xa0|[:,]\xa0", _plain_spaces, read_text(path))
+    text = re.sub("(?m)^[ \xa0-]*\xa0|[:,]\xa0", _plain_spaces, text)
     try:
         documents = _Builder(path, text).documents()
     except yaml.MarkedYAMLError as error:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError
+from testbed.files import limits
 from testbed.files.messages import suggestion
 from testbed.notices import notice
 from testbed.plan.build import Layout
@@ -64,10 +65,27 @@ class Inventory:
         return Layout(core, ran, {name: machine_of[name] for name in scenario_hosts})
 
 
-def read_inventory(path: Path) -> Inventory:
+def is_inventory(path: Path) -> bool:
+    """By its looks, since Ansible takes YAML that a scenario may not have, such as `!vault`."""
+    if path.is_dir() or path.suffix.lower() == ".ini":
+        return path.exists()
+    text = _start_of(path)
+    if re.search(r"(?m)^[\"']?(hosts|requests|scenario|external)[\"']? *:", text):
+        return False
+    groups = "(all|ran|mec|ungrouped|plugin)"
+    in_yaml = rf"^[\"']?{groups}[\"']? *:|\"(all|mec)\" *: *\{{\s*\"(children|hosts|vars)\""
+    return bool(re.search(rf"(?m)\A#!|^\[[\w-]+(:\w+)?\]|{in_yaml}", text))
+
+
+def read_inventory(path: Path, static: bool = False) -> Inventory:
+    """With `static`, an inventory that is a script or a plug-in's settings is refused."""
     if not path.exists():
         raise InputError(f"{path}: there is no such inventory.")
-    outcome = run_playbook("inventory.yml", path)
+    outcome = run_playbook("inventory.yml", path, static=static)
+    if static and not outcome.messages and re.search(r"(?m)\A#!|^plugin *:", _start_of(path)):
+        cause = "this inventory is made by a program, which may contact other machines"
+        advice = "Check what `ansible-inventory --list --yaml` prints for it."
+        raise InputError(f"{path}: {cause}, so it was not run. {advice}")
     if not outcome.messages:
         cause = next(iter(outcome.problems.values()), outcome.error)
         raise InputError(f"{path}: Ansible cannot read this inventory: {_ill_saved(path) or cause}")
@@ -78,6 +96,16 @@ def read_inventory(path: Path) -> Inventory:
         return Inventory(path, hosts_of(json.loads(said) if isinstance(said, str) else said))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _start_of(path: Path) -> str:
+    """Its ASCII, in whatever encoding it is."""
+    with suppress(OSError, ValueError):
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                data = file.read(limits.FILE_BYTES).replace(b"\0", b"").replace(b"\r", b"\n")
+            return data.decode("ascii", errors="ignore")
+    return ""
 
 
 def _ill_saved(path: Path) -> str:

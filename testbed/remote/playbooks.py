@@ -46,8 +46,13 @@ class PlaybookResult:
 
 
 def run_playbook(
-    playbook: str, inventory: Path, order: Order | None = None, control_path: str = ""
+    playbook: str,
+    inventory: Path,
+    order: Order | None = None,
+    control_path: str = "",
+    static: bool = False,
 ) -> PlaybookResult:
+    """With `static`, no inventory script or plug-in is run, since those ask other machines."""
     try:
         import ansible_runner
     except ModuleNotFoundError as error:
@@ -84,6 +89,7 @@ def run_playbook(
             extravars={"testbed_order": lookup},
             envvars={
                 **_ENVIRONMENT,
+                **({"ANSIBLE_INVENTORY_ENABLED": "yaml,ini"} if static else {}),
                 # Ansible is installed beside this Python, whose folder need not be on PATH.
                 "PATH": f"{Path(sys.executable).parent}:{os.environ.get('PATH', os.defpath)}",
                 "ANSIBLE_SSH_CONTROL_PATH": control_path.replace("%", "%%"),

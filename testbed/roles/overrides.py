@@ -1,7 +1,7 @@
 """Judge a scenario's `config`, and merge it over a generated YAML file."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from testbed.files.messages import closest, shown, suggestion
@@ -17,6 +17,10 @@ class Objection:
     cause: str
     refused: bool = True
     """Otherwise it is a warning."""
+    owned: str = ""
+    """Why the lab sets this key itself, if it does."""
+    skipped: bool = False
+    """The key is left out, and the rest is used."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,26 @@ class ConfigKeys:
     """What else the program is known to read. It skips other keys without failing."""
     choices: Mapping[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
     """Free keys of which the lab can bear only some values, and why."""
+    local: Mapping[str, str] = field(default_factory=dict)
+    """Free keys whose values in a whole file fit only the machine that it came from, and why."""
+
+    def judged(self, given: Mapping[str, Any]) -> list[Objection]:
+        """In a program's whole file, what cannot be used is skipped. Elsewhere it is refused.
+
+        A whole file is known by a key that the lab owns, beside any other setting.
+        """
+        found = list(self.objections(given))
+        owned = [each for each in found if each.owned]
+        if not owned or not _without(given, [owned[0].keys]):
+            return found
+        for name, why in self.local.items():
+            keys = tuple(name.split("."))
+            if _without(given, [keys]) != _without(given, []):
+                found.append(Objection(keys, why, owned=why))
+        return [replace(each, refused=False, skipped=each.refused) for each in found]
+
+    def taken(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        return _without(given, [each.keys for each in self.judged(given) if each.skipped])
 
     def objections(self, given: Mapping[str, Any], *outer: str) -> Iterator[Objection]:
         known = [name.split(".") for name in (*self.fixed, *self.free, *self.choices)]
@@ -36,7 +60,8 @@ class ConfigKeys:
         for key, value in given.items():
             keys = (*outer, key)
             if (name := ".".join(keys)) in self.fixed:
-                yield Objection(keys, f"this cannot be overridden, since {self.fixed[name]}.")
+                why = self.fixed[name]
+                yield Objection(keys, f"this cannot be overridden, since {why}.", owned=why)
             elif name in self.choices:
                 values, why = self.choices[name]
                 if not isinstance(value, str) or value.lower() not in values:
@@ -50,6 +75,18 @@ class ConfigKeys:
                 yield from self.objections(value, *keys)
             else:
                 yield Objection(keys, f"expected keys and values here, not {shown(value)}.")
+
+
+def _without(given: Mapping[str, Any], places: list[tuple[str, ...]]) -> dict[str, Any]:
+    """Also without the mappings that this leaves empty."""
+    kept = {
+        key: _without(value, [keys[1:] for keys in places if keys[0] == key])
+        if isinstance(value, dict)
+        else value
+        for key, value in given.items()
+        if (key,) not in places
+    }
+    return {key: value for key, value in kept.items() if value != {}}
 
 
 def _unknown(keys: tuple[str, ...], here: list[str], known: list[list[str]]) -> Objection:
@@ -68,15 +105,18 @@ def objections(config: Mapping[str, Any], roles: Mapping[str, ConfigKeys]) -> It
     for target, given in config.items():
         if (role := target.partition("-")[0]) not in roles:
             cause = f"{shown(target)} is no role or node with a config file."
-            yield Objection((target,), f"{cause} {suggestion(target, roles)}")
+            advice = suggestion(target, roles)
+            if any(name.split(".")[0] == target for each in roles.values() for name in each.fixed):
+                advice = "Indent the program's whole file below its role, or give the file's path."
+            yield Objection((target,), f"{cause} {advice}")
             continue
-        for each in roles[role].objections(given):
-            yield Objection((target, *each.keys), each.cause, each.refused)
+        for each in roles[role].judged(given):
+            yield replace(each, keys=(target, *each.keys))
 
 
-def overridden(generated: bytes, plan: Plan, node: Node) -> bytes:
+def overridden(generated: bytes, plan: Plan, node: Node, keys: ConfigKeys) -> bytes:
     """The file with the overrides of the node's role, and over those the node's own."""
-    given = merged(plan.config.get(node.role, {}), plan.config.get(node.name, {}))
+    given = merged(*(keys.taken(plan.config.get(name, {})) for name in (node.role, node.name)))
     if not given:
         return generated
     import yaml

@@ -1,11 +1,13 @@
 """`config`: what is merged, what is refused, and where the message points."""
 
+from textwrap import indent
+
 import pytest
 import yaml
 
 from placement import place
 from testbed.campaigns.design import load_design, place_arms
-from testbed.deploy.overrides import check_config
+from testbed.deploy.overrides import check_config, check_settings
 from testbed.deploy.preview import preview
 from testbed.errors import InputError
 from testbed.files.scenario import load_scenario
@@ -60,6 +62,8 @@ def test_a_nodes_settings_go_over_its_roles_and_nothing_else_changes(tmp_path):
         ("smf: {smf: {mtu:1380}}", "colon and a space"),
         ("smff: {smf: {mtu: 1380}}", "Did you mean 'smf'"),
         ("db: {port: 1}", "no role or node with a config file"),
+        ("amf: nowhere.yaml", "no file 'nowhere.yaml'"),
+        ("logger: {level: info}", "Indent the program's whole file"),
         ("mtu: 1380", "expected keys and values"),
     ],
 )
@@ -107,3 +111,49 @@ def test_an_arms_config_is_merged_over_the_scenarios(tmp_path):
         design("{gnb: {tac: 2}}")
     with pytest.raises(InputError, match=r"c.yaml, line 4: .*no node 'gnb-roof'"):
         place_arms(design("{gnb-roof: {ignoreStreamIds: false}}"))
+
+
+OWN_AMF = """logger:
+  file: {path: /srv/amf.log}
+  level: warn
+global:
+#  max: {ue: 8}
+amf:
+  sbi: {server: [{address: 192.0.2.5}]}
+  ngap:
+    client:
+  tai: [{plmn_id: {mcc: 262, mnc: 99}, tac: 7}]
+  security: {ciphering_order: [NEA2]}
+  time: {t3512: {value: 720}}
+"""
+
+
+@pytest.mark.parametrize(
+    "config",
+    ["amf: own.yaml", *(f"amf:{bar}\n{indent(OWN_AMF, '    ')}" for bar in ("", " |"))],
+    ids=["path", "pasted", "block"],
+)
+def test_of_a_whole_file_what_the_lab_owns_is_skipped_with_a_notice(tmp_path, capsys, config):
+    (tmp_path / "own.yaml").write_text(OWN_AMF)
+    path = written(tmp_path, config)
+    used = check_settings(load_scenario(path).config, path)
+    taken = {"security": {"ciphering_order": ["NEA2"]}, "time": {"t3512": {"value": "720"}}}
+    assert used == {"amf": {"amf": taken}}
+    said = capsys.readouterr().err
+    place = "own.yaml, line 10" if "own" in config else "s.yaml, line 12"
+    assert f"{place}: config.amf: skipped amf.tai, since the AMF and every gNB" in said
+    assert all(f"skipped {key}" in said for key in ("logger.file", "logger.level", "amf.sbi"))
+    expected = configs(FACTORY)
+    expected["amf"]["amf"]["security"]["ciphering_order"] = ["NEA2"]
+    expected["amf"]["amf"]["time"] = taken["time"]
+    assert configs(path) == expected
+
+
+def test_an_arms_own_files_leave_no_sim_key_or_foreign_address_in_the_design(tmp_path):
+    (tmp_path / "ue.yaml").write_text("supi: imsi-1\nkey: ABCD\nintegrity: {IA1: true}\n")
+    (tmp_path / "upf.yaml").write_text("upf:\n  gtpu: {server: []}\n  metrics: {server: []}\n")
+    arms = "arms: [{name: a, config: {ue: ue.yaml, upf: upf.yaml}}]"
+    (tmp_path / "c.yaml").write_text(f"scenario: {CLINIC}\n{arms}")
+    design = load_design(tmp_path / "c.yaml")
+    assert design.arms[0].scenario.config == {"ue": {"integrity": {"IA1": "true"}}, "upf": {}}
+    assert "ABCD" not in design.campaign.model_dump_json()

@@ -17,14 +17,13 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Write into a folder in use.")] = False,
 ) -> None:
     """Write the Compose project and the configs, and start nothing."""
-    from testbed.deploy.overrides import check_settings
+    from testbed.deploy.overrides import with_checked_settings
     from testbed.deploy.preview import preview
     from testbed.files.outputs import claim_folder, write_folder
     from testbed.files.placements import choose_placement
     from testbed.files.scenario import load_scenario
 
-    loaded = load_scenario(scenario)
-    check_settings(loaded.config, scenario)
+    loaded = with_checked_settings(load_scenario(scenario), scenario)
     placement = choose_placement(loaded.problem(), algorithm, placement_file, seed)
     files = preview(loaded, placement, stack)
     claim_folder(out, overwrite=force)

@@ -31,7 +31,7 @@ def command(
     from testbed.assets import asset_folder
     from testbed.cli.next_steps import suggest_ping
     from testbed.cli.status_table import status_text
-    from testbed.deploy.overrides import check_settings
+    from testbed.deploy.overrides import with_checked_settings
     from testbed.files.placements import choose_placement
     from testbed.files.scenario import load_scenario
     from testbed.lab import Choice, start_lab
@@ -39,8 +39,7 @@ def command(
     from testbed.notices import notice
 
     scenario = scenario or asset_folder("examples") / "clinic.yaml"
-    loaded = load_scenario(scenario)
-    check_settings(loaded.config, scenario)
+    loaded = with_checked_settings(load_scenario(scenario), scenario)
     placement = choose_placement(loaded.problem(), algorithm, placement_file, seed)
     choice = Choice(runtime, stack, offline)
     with start_lab(

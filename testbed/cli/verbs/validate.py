@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,19 +11,34 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario or a campaign.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A scenario, a campaign or an inventory.")
+    ],
+    inventory: Annotated[
+        Path | None,
+        typer.Option(help="Also check that this inventory has a machine for each host."),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the file as it was understood, with defaults.")
     ] = False,
 ) -> None:
-    """Check a scenario or a campaign, and the files it names."""
+    """Check a scenario, a campaign or an inventory.
+
+    The files that it names are checked too. No machine is contacted.
+    """
     from testbed.errors import InputError
     from testbed.files.documents import kind_of
     from testbed.files.scenario import scenario_from
     from testbed.files.yaml_tree import read_yaml
+    from testbed.remote.inventory import is_inventory
 
     if file.suffix.lower() in (".csv", ".tsv"):
         raise InputError(f"{file}: a table is checked with its scenario. Validate that file.")
+    if is_inventory(file):
+        if inventory:
+            raise InputError(f"{file} is an inventory. With --inventory, name a scenario.")
+        _show_inventory(file, as_json)
+        return
     tree = read_yaml(file)
     if kind_of(tree) == "campaign":
         from testbed.campaigns.cost import cost_of
@@ -30,6 +46,7 @@ def command(
 
         design = load_design(file)
         cost = cost_of(design, place_arms(design, run_code=False))
+        _check_machines(inventory, [arm.scenario for arm in design.arms])
         summary = f"{file}: a valid campaign ({cost})"
         print(design.campaign.model_dump_json(indent=2) if as_json else summary)
         _list_apps([arm.scenario for arm in design.arms], as_json)
@@ -47,6 +64,7 @@ def command(
         from testbed.deploy.overrides import check_config
 
         check_config(file, scenario)
+    _check_machines(inventory, [scenario])
     sizes: dict[str, tuple[object, ...]]
     sizes = {"host": scenario.hosts, "zone": scenario.zones, "request": scenario.requests}
     sizes["site"] = scenario.topology.sites if scenario.topology else ()
@@ -56,6 +74,40 @@ def command(
     _list_apps([scenario], as_json)
     if not as_json:
         suggest("place", file)
+
+
+def _show_inventory(file: Path, as_json: bool) -> None:
+    from testbed.remote.inventory import GROUPS, read_inventory
+
+    hosts = read_inventory(file, static=True).hosts
+    machines = [
+        {
+            "name": host.name,
+            "ssh_host": host.login and host.login.host,
+            "groups": [group for group in GROUPS if group in host.groups],
+            "hosts": host.serves,
+            "address": host.address,
+        }
+        for host in hosts
+    ]
+    if as_json:
+        print(json.dumps({"machines": machines}, indent=2))
+        return
+    print(f"{file}: a valid inventory ({len(hosts)} machine{'s' * (len(hosts) > 1)})")
+    for host in hosts:
+        runs = sorted(host.groups - {"mec"})
+        runs += [f"the host {name}" for name in host.serves]
+        print(f"  {host.name} ({host.login.host if host.login else 'here'}): {', '.join(runs)}")
+    suggest("machines", "prepare", "--inventory", file)
+
+
+def _check_machines(inventory: Path | None, scenarios: list["Scenario"]) -> None:
+    from testbed.remote.inventory import read_inventory
+
+    if inventory:
+        machines = read_inventory(inventory, static=True)
+        for scenario in scenarios:
+            machines.layout([host.name for host in scenario.hosts])
 
 
 def _list_apps(scenarios: list["Scenario"], as_json: bool) -> None:

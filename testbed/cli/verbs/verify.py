@@ -39,7 +39,7 @@ def command(
     weighs each state by its probability. A running lab is left as it was found.
     """
     from measurements.report.junit import is_junit
-    from testbed.deploy.overrides import check_settings
+    from testbed.deploy.overrides import with_checked_settings
     from testbed.files.outputs import claim_file, claim_folder, write_atomically
     from testbed.files.placements import choose_placement
     from testbed.files.scenario import load_scenario
@@ -59,9 +59,7 @@ def command(
     }
     if scenario is None and (given := [flag for flag, used in for_new_lab.items() if used]):
         raise InputError(f"{given[0]} is for a new lab. Name a scenario, or leave {given[0]} out.")
-    loaded = load_scenario(scenario) if scenario else None
-    if scenario and loaded:
-        check_settings(loaded.config, scenario)
+    loaded = with_checked_settings(load_scenario(scenario), scenario) if scenario else None
     if out:
         claim_folder(out, advice="empty it")
     if junit:

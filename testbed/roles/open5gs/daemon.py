@@ -8,6 +8,7 @@ from testbed.plan import Node, Plan
 from testbed.plan.parts import UPF_TUN
 from testbed.plan.platform import ImageKind, Setup
 from testbed.roles.open5gs import libcurl
+from testbed.roles.open5gs.settings import SETTINGS
 from testbed.roles.overrides import overridden
 from testbed.roles.role import Program, Readiness, Role
 from testbed.templates import fill
@@ -43,7 +44,7 @@ class Daemon(Role):
         values = {"plan": plan, "at": {n.name: n.ports for n in plan.nodes}, **self.values(plan)}
         files = {
             f"config/{node.name}.yaml": overridden(
-                fill(template, node=node, tun=UPF_TUN, **values), plan, node
+                fill(template, node=node, tun=UPF_TUN, **values), plan, node, SETTINGS[self.name]
             )
             for node in plan.with_role(self.name)
         }

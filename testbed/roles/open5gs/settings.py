@@ -40,6 +40,7 @@ def _open5gs(role: str, fixed: dict[str, str], *free: str) -> ConfigKeys:
             *(f"{role}.{key}" for key in ("time", *free)),
         ),
         {"logger.level": _LEVELS},
+        {f"{role}.metrics": _ADDRESSES} if "metrics" in free else {},
     )
 
 
@@ -86,7 +87,8 @@ SETTINGS = {
     "ue": _ueransim(
         {
             _PLMN: "mcc mnc",
-            _SIM: "supi key op opType amf protectionScheme",
+            _SIM: "supi key op opType amf protectionScheme homeNetworkPublicKey "
+            "homeNetworkPublicKeyId",
             _SLICES: "configured-nssai default-nssai",
             _SESSIONS: "sessions",
             _DEVICES: "tunName tunNetmask useNamespace nsNamePrefix",
