@@ -28,6 +28,11 @@ def judge(
 ) -> RequestResult:
     """`rated` are the crashes whose cost `yearly` counts."""
     request, bounds = evidence.promise.request, _bounds(evidence, setting)
+    # Where a short crash interrupts it already, a long one's outage only tells the time held.
+    known = {
+        crash.target for crash in crashes if request in crash.interrupted and not crash.is_long
+    }
+    crashes = [crash for crash in crashes if not (crash.is_long and crash.target in known)]
     is_served = evidence.served(frozenset()) is not False
     alone = [p for p in evidence.parts if is_served and _stops(evidence, (p,))]
     interrupting = [crash for crash in crashes if request in crash.interrupted]
