@@ -68,6 +68,8 @@ def _draw(result: Verification, folder: Path) -> list[Path]:
     signature = f"Measured on {result.stack}, {result.runtime} runtime"
     drawn = draw_all({"failures": lambda: picture.draw(result)}, folder, signature, names)
     page = folder / "report.html"
-    write_page(page, __package__, "page.html", result=result, words=words, drawn=drawn["failures"])
+    values = {"result": result, "words": words, "drawn": drawn["failures"]}
+    values |= {"shown": picture.shown_requests(result), "left_out": picture.left_out(result)}
+    write_page(page, __package__, "page.html", **values)
     hand_over(folder)
     return [drawn["failures"].png, page]

@@ -8,10 +8,11 @@ from typer.testing import CliRunner
 from measurements.report.topology import describe
 from testbed.cli import build_app
 from testbed.errors import InputError
-from testbed.verify import folder, words
+from testbed.verify import folder, picture, words
 from testbed.verify.result import CrashResult, Verification
 from tests.browser import assert_readable
 from tests.labs import CLINIC, scenario_of
+from tests.verify.crowded import crowded
 from tests.verify.simulated import placed
 
 
@@ -53,7 +54,7 @@ def test_plot_opens_the_stored_folder(result, tmp_path):
     page = (tmp_path / "again/report.html").read_text()
     assert "missed: availability of &lt;b&gt;: it is not served" in page
     assert "It needs 99.99% and has between 99.5% and 99.500402%" in page
-    assert "crane is not placed" in page
+    assert "of crane: it is not placed" in page
     (tmp_path / "kept/verify.json").write_text("{")
     with pytest.raises(InputError, match="is damaged"):
         invoke("plot", tmp_path / "kept")
@@ -92,3 +93,16 @@ def test_bad_input_is_refused_and_nothing_is_lost(arguments, said, tmp_path, mon
     with pytest.raises(InputError, match=said):
         invoke("verify", *arguments)
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_a_large_report_draws_the_worst_and_still_names_every_request(tmp_path):
+    large = crowded(60)
+    (axes,) = picture.draw(large).axes
+    rows = [label.get_text() for label in axes.get_yticklabels()]
+    assert len(rows) <= 80 and {"nothing down", "host0", "crash of gnb"} <= {*rows}
+    assert axes.get_xticklabels()[-1].get_text() == "request59: missed"
+    page = folder.store(large, tmp_path)[-1].read_text()
+    assert "40 of 60 requests" in page and "40 of 67 crashes" in page
+    opened, _, folded = page.partition("<details>")
+    assert (opened.count("<h3>"), folded.count("<h3>")) == (40, 20)
+    assert "<h3><bdi>request59" in opened
