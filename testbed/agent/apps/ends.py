@@ -13,7 +13,7 @@ from typing import Any
 
 from testbed.agent.apps import first_reply
 from testbed.agent.functions import cabling
-from testbed.agent.network import link
+from testbed.agent.network import link, multicast
 from testbed.agent.network.wiring import index, set_sysctl
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
@@ -74,16 +74,19 @@ def create_ends(site: Site, names: list[str]) -> None:
         for path in service.paths if service.is_at_edge else ():
             if path.far_end in names and path.far_end in here:
                 _at_replica(site, service, path, plan.node(path.far_end))
+    if plan.dn.name in here:
+        multicast.join_links(site)
 
 
 def _at_ue(site: Site, service: Service) -> None:
     device = service.device(service.ue)
     with site.netlink(service.ue) as ip:
         _route(ip, device, str(site.plan.addresses.links))
+        multicast.route_groups(ip, device)
         if service.is_at_edge:
             _route(ip, device, f"{site.plan.address_at_dn(service)}/32")
     if service.is_at_edge and not service.traits.one_path_at_a_time:
-        site.nft(service.ue, first_reply.ue_rules(device))
+        site.nft(service.ue, first_reply.ue_rules(device, site.plan.app_for(service)))
 
 
 def _at_dn(site: Site, service: Service) -> None:
@@ -111,6 +114,7 @@ def _at_replica(site: Site, service: Service, path: Path, node: Node) -> None:
         cabling.join(site, service, path)
     with site.netlink(node.name) as ip:
         set_sysctl("ipv4/ip_unprivileged_port_start", 0)
+        multicast.route_groups(ip, device)
         dn = plan.node(service.dn).ports["n6"]
         link.set_destinations(ip, device, {path.ue_address: True})
         link.set_destinations(ip, device, {dn: True}, _TO_DN)

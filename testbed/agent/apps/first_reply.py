@@ -6,11 +6,14 @@ So the UE's end takes the replies for copies of one packet, and passes the first
 
 A client may ask again with the same id while a slow replica still owes its reply. So each id has a
 short queue of numbers, and a late reply is never taken for the answer to the next question.
+
+A server may answer from a new port and go on from there, as in TFTP. Each replica would then hold
+a conversation of its own, so the client hears only the one that spoke first.
 """
 
 from itertools import pairwise
 
-from testbed.agent.network.link import MEMORY_S
+from testbed.agent.network.link import MEMORY_S, REPLICA_PREFIX
 from testbed.files.app import App
 
 Field = tuple[int, int]
@@ -18,6 +21,7 @@ Field = tuple[int, int]
 
 QUEUE = 8
 _QUEUE_S = 2  # a question that an app ignores leaves its queue after this long
+_SPEAKER_S = 3  # longer than a TFTP server waits before it sends a lost block again
 _UDP_BYTES = 8
 # An echo has its question's length and checksum, which stand for the whole payload.
 _LENGTH_AND_CHECKSUM = (4, 4)
@@ -35,8 +39,25 @@ table netdev {device}-replies {{
     set seen {{
         type ether_addr; flags dynamic, timeout; timeout {memory_s}s; size 1048576
     }}
+    set asking {{ type inet_service; flags dynamic, timeout; timeout {memory_s}s; size 65536; }}
+    set taken {{ type inet_service; flags dynamic, timeout; timeout {speaker_s}s; size 65536; }}
+    set speakers {{
+        type inet_service . mark; flags dynamic, timeout; timeout {speaker_s}s; size 1048576
+    }}
+    chain send {{
+        type filter hook ingress device "{device}-tag" priority -10
+        udp dport {port} update @asking {{ udp sport }}
+    }}
+    chain from_another_port {{
+        meta mark set @ll,48,32 & 0xffff0000
+        udp dport @taken udp dport . meta mark != @speakers drop
+        update @speakers {{ udp dport . meta mark }} update @taken {{ udp dport }}
+        update @asking {{ udp dport }}
+        meta mark set 0
+    }}
     chain receive {{
         type filter hook ingress device "{device}-vx" priority -10
+        @ll,48,8 {replica} udp sport != {port} udp dport @asking jump from_another_port
         @ll,48,8 {prefix} ip frag-off & 0x3fff == 0x2000 jump first_fragment
         ip frag-off & 0x1fff != 0 ip id @late goto later_fragment
     }}
@@ -58,8 +79,15 @@ def _field_of(app: App) -> Field:
     return _UDP_BYTES + app.reply_id.offset, app.reply_id.bytes
 
 
-def ue_rules(device: str) -> str:
-    return _AT_THE_UE.format(device=device, prefix=_REPLY_PREFIX, memory_s=MEMORY_S)
+def ue_rules(device: str, app: App) -> str:
+    return _AT_THE_UE.format(
+        device=device,
+        port=app.port,
+        prefix=_REPLY_PREFIX,
+        replica=REPLICA_PREFIX,
+        memory_s=MEMORY_S,
+        speaker_s=_SPEAKER_S,
+    )
 
 
 def replica_rules(device: str, app: App) -> str:

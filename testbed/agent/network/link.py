@@ -36,6 +36,8 @@ MEMORY_S = 30
 """A copy that trails the first by more than this passes as a duplicate."""
 _MEMORY_PACKETS = 1 << 22  # when full, duplicates pass; no first copy is dropped
 NUMBERS = (1 << 32) - 1
+REPLICA_PREFIX = 0x12
+"""The first byte of the numbers that a replica gives. The second is the replica's own."""
 
 # Both ends have one address and no ARP, so any address or route that a user adds just works.
 LINK_MAC = "02:77:ff:00:00:01"
@@ -99,7 +101,7 @@ def link_rules(
     # low bits mark a local unicast address that is never a device's own, which VXLAN would drop.
     epoch = 0x0600 | (secrets.randbits(5) << 11) | secrets.randbits(8)
     if replica is not None:  # a UE hears several, which must not share one by chance
-        epoch = 0x1200 | replica % 256
+        epoch = REPLICA_PREFIX << 8 | replica % 256
     return _RULES.format(
         device=device,
         epoch=epoch,

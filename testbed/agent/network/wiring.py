@@ -13,6 +13,7 @@ from ipaddress import IPv4Address
 from pathlib import Path as File
 from typing import Any
 
+from testbed.agent.network.isolation import isolate
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node, Path, Plan
@@ -21,7 +22,7 @@ from testbed.plan.parts import UPF_TUN, Cable
 
 _TUNSETIFF, _TUN, _TAP, _WITHOUT_HEADER = 0x400454CA, 0x0001, 0x0002, 0x1000
 _TUN_QUEUE_PACKETS = 4096
-_IFF_NOARP = 0x80
+_IFF_NOARP, _IFF_MULTICAST = 0x80, 0x1000
 NUD_PERMANENT = 0x80
 
 # Replies keep their source, by which the UE tells the UPF that its session is on.
@@ -86,12 +87,15 @@ def wire_nodes(site: Site, names: list[str]) -> None:
                 if node.host is not None and cable.bridge != network:
                     _add_host_bridge(ip, cable.bridge, plan.backhaul(plan.host(node.host)))
                 _add_cable(ip, cable, address=mac_of(address), net_ns_fd=site.namespace(node.name))
+    isolate(site)
     for node in nodes:
         with site.netlink(node.name) as ip:
             ip.link("set", index=index("lo"), state="up")
             for network, address in node.ports.items():
                 prefix = plan.addresses.prefix_length
                 ip.addr("add", index=index(network), address=str(address), prefixlen=prefix)
+                # A program that picks a device, as DDS does, prefers one with multicast: the link.
+                ip.link("set", index=index(network), flags=0, change=_IFF_MULTICAST)
                 ip.link("set", index=index(network), state="up")
             if node.role == "upf":
                 # Persistent, so that its routes outlive a crash of the UPF.

@@ -7,6 +7,7 @@ import sys
 from testbed.agent import log_cap
 from testbed.agent.apps import nodes as apps
 from testbed.agent.apps.sandbox import FOLDER
+from testbed.agent.network.isolation import isolate
 from testbed.agent.nodes import CREATED, await_ready
 from testbed.agent.ownership import detach
 from testbed.agent.protocol import operation
@@ -81,6 +82,7 @@ def create_nodes(site: Site, plan: Plan, setup: Setup, names: list[str]) -> None
         apps.prepare(site, *each)
     apps.publish_names(site)
     if not nodes:
+        isolate(site)  # a path may have changed cells
         return
     for runtime, share in _by_runtime(setup, nodes).items():
         site.record_supervisors(RUNTIMES[runtime].create(site, share))

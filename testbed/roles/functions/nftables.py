@@ -68,7 +68,7 @@ class Firewall(_InKernel):
             f"{echoes(plan)} accept",
             "ct direction reply accept",
             "ct state related accept",
-            "jump rules",
+            "jump given",
         ]
         hook = "type filter hook forward priority filter"
-        return _variables(plan, node) + _chain("rules", "", rules) + _chain("crossing", hook, first)
+        return _variables(plan, node) + _chain("given", "", rules) + _chain("crossing", hook, first)
