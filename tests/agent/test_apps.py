@@ -108,7 +108,9 @@ def test_an_app_has_no_privileges_and_cannot_reach_outside_the_lab(lab, tmp_path
     own = lab.plan.addresses.subnet, lab.plan.addresses.ue_subnet, ip_network("127.0.0.0/8")
     routes = json.loads(in_app(lab, "ip -j -4 route show table all"))
     assert routes and all(route["dst"] != "default" for route in routes)
-    assert all(any(map(ip_network(route["dst"]).subnet_of, own)) for route in routes)
+    others = [r for r in routes if not any(map(ip_network(r["dst"]).subnet_of, own))]
+    groups = {("224.0.0.0/4", "red0"), ("255.255.255.255", "red0")}
+    assert {(route["dst"], route["dev"]) for route in others} == groups
     assert "not permitted" in in_app(lab, "ip route add default dev n6")
 
 
