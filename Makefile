@@ -17,7 +17,7 @@ TESTBED  = $(AS_OWNER) $(BIN)/testbed
 PYTEST   = $(AS_ROOT) $(BIN)/python -m pytest -p no:cacheprovider
 
 .PHONY: install install-dev demo verify campaign plot testbed-up testbed-down lint test smoke bench
-.PHONY: test-quick test-busy test-kernel test-pythons docs reference
+.PHONY: test-quick test-busy test-sequences test-kernel test-pythons docs reference
 
 install: .venv/installed
 	@scripts/system-packages run
@@ -86,6 +86,12 @@ ROUNDS ?= 10
 test-busy: install-dev
 	$(AS_ROOT) env TESTBED_BUSY_ROUNDS=$(ROUNDS) TESTBED_REQUIRE=netns-open5gs \
 	    $(BIN)/python -m pytest -p no:cacheprovider -v -m busy tests/promises $(ARGS)
+
+SEQUENCES ?= 100
+SEED      ?= 0
+test-sequences: install-dev
+	$(AS_ROOT) env TESTBED_SEQUENCES=$(SEQUENCES) TESTBED_FIRST_SEED=$(SEED) $(BIN)/python -m pytest \
+	    -p no:cacheprovider -s tests/lab/test_convergence.py -k mends_a_real_lab $(ARGS)
 
 smoke: install-dev
 	$(PYTEST) -m smoke $(ARGS)

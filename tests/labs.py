@@ -38,11 +38,11 @@ def require(runtime, stack):
         unavailable(obstacle, runtime, stack)
 
 
-def most_real_stack():
-    """Open5GS where it runs in namespaces or is required there, and else the built-in stack."""
-    real = not _obstacle("netns", "open5gs") or _is_required("netns", "open5gs")
+def most_real_stack(runtime="netns"):
+    """Open5GS where it runs in this runtime or is required there, and else the built-in stack."""
+    real = not _obstacle(runtime, "open5gs") or _is_required(runtime, "open5gs")
     stack = "open5gs" if real else "builtin"
-    require("netns", stack)
+    require(runtime, stack)
     return stack
 
 

@@ -1,10 +1,7 @@
 """What a role's running program needs from outside: its data, and its config when that changes."""
 
-from contextlib import closing
-
-from testbed.agent.program import NodeProgram
 from testbed.agent.protocol import operation
-from testbed.agent.restarts import await_programs
+from testbed.agent.restarts import await_programs, stop_programs
 from testbed.agent.site import Site
 from testbed.plan.platform import Setup
 from testbed.roles import STACKS
@@ -23,11 +20,9 @@ def provision(site: Site, setup: Setup, name: str, starting: bool) -> None:
 
 @operation
 def reconfigure(site: Site, setup: Setup, names: list[str]) -> None:
-    """Write these nodes' configs anew from the plan, and restart their programs. Does not wait."""
+    """Write these nodes' configs anew from the plan, and stop their programs for a restart."""
     configs = {f"config/{name}" for name in names}
     for path, content in STACKS[setup.stack].files(site.plan, setup).items():
         if path.rpartition(".")[0] in configs:
             site.write(path, content)
-    for name in names:
-        with closing(NodeProgram(site, site.plan.node(name))) as process:
-            process.restart()
+    stop_programs(site, names)

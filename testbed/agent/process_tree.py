@@ -39,3 +39,12 @@ def signal_all(supervisor: int, number: int) -> None:
             with suppress(ProcessLookupError):
                 os.kill(pid, number)
         signalled.update(fresh)
+
+
+def started_after_boot_ns(pid: int) -> int | None:
+    """To a clock tick, which is 10 ms."""
+    try:
+        ticks = int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[19])
+    except (OSError, IndexError):
+        return None
+    return ticks * 10**9 // os.sysconf("SC_CLK_TCK")

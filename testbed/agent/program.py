@@ -9,7 +9,7 @@ from pathlib import Path
 
 from testbed.agent import pidfd
 from testbed.agent.nodes import STARTING, STOPPING, start_programs
-from testbed.agent.process_tree import signal_all
+from testbed.agent.process_tree import descendants, signal_all, state_of
 from testbed.agent.site import Site
 from testbed.plan import Node
 
@@ -97,8 +97,15 @@ class NodeProgram:
             log.seek(max(0, log.seek(0, os.SEEK_END) - _TAIL_BYTES))
             # Not the last line, as a program's children may outlive it and write on.
             tail = log.read(_TAIL_BYTES)
-            return tail.rfind(b"testbed: exited with status") > tail.rfind(STARTING.encode())
-        return False
+            if tail.rfind(b"testbed: exited with status") > tail.rfind(STARTING.encode()):
+                return True
+        return self._is_supervisor_idle()  # a full disk may have lost that line
+
+    def _is_supervisor_idle(self) -> bool:
+        """It sleeps only while it waits for its child, or for the order to start one."""
+        if (pid := self._site.supervisor(self._node.name)) is None:
+            return False
+        return all(not descendants(pid, recursive=False) and state_of(pid) == "S" for _ in range(2))
 
     def _start(self) -> bool:
         if too_early_to_start_s(self._site, self._node):

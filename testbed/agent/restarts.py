@@ -2,6 +2,7 @@
 
 import re
 import socket
+import time
 from contextlib import closing
 
 from pydantic import BaseModel
@@ -9,9 +10,12 @@ from pydantic import BaseModel
 from testbed.agent import pidfd
 from testbed.agent.faults.claims import Claims
 from testbed.agent.nodes import NodeState, await_ready, current_log, look_at_nodes, start_programs
+from testbed.agent.process_tree import started_after_boot_ns
 from testbed.agent.program import NodeProgram, too_early_to_start_s
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
+from testbed.errors import TestbedError
+from testbed.home import is_full
 from testbed.plan import Node
 from testbed.plan.platform import Setup
 from testbed.roles import STACKS
@@ -25,7 +29,12 @@ class Condition(BaseModel):
     state: NodeState
     held: bool = False
     """Whether a fault wants the node's program crashed or frozen, be that a campaign's."""
-    lost_peer: bool = False
+    stuck: bool = False
+    """Whether its log says that the program serves again only after a restart."""
+    marked: bool = False
+    """Whether a restart has been ordered, and nobody has seen it through."""
+    started_ns: int | None = None
+    """When the program began, by its machine's clock."""
 
 
 def _has_logged(site: Site, node: Node, pattern: str | None) -> bool:
@@ -33,17 +42,39 @@ def _has_logged(site: Site, node: Node, pattern: str | None) -> bool:
     return bool(pattern and re.search(pattern, current_log(site, node.name, _TAIL_BYTES)))
 
 
+def _held(site: Site, nodes: list[Node]) -> set[str]:
+    with closing(Claims(site, standing=True)) as claims, claims.turn():
+        return {node.name for node in nodes if any(claims.on_program(node))}
+
+
 @operation
 def examine(site: Site, setup: Setup) -> dict[str, Condition]:
     nodes, roles = site.nodes, STACKS[setup.stack].roles
-    with closing(Claims(site, standing=True)) as claims, claims.turn():
-        held = {node.name for node in nodes if any(claims.on_program(node))}
-    found = {}
-    for node, state in zip(nodes, look_at_nodes(site, nodes).values(), strict=True):
-        pattern = roles[node.role].lost_peer if node.role in roles else None
-        lost = state == "running" and _has_logged(site, node, pattern)
-        found[node.name] = Condition(state=state, held=node.name in held, lost_peer=lost)
+    held = _held(site, nodes)
+    states = look_at_nodes(site, nodes)
+    held |= _held(site, [node for node in nodes if states[node.name] != "running"])  # meanwhile
+    found, boot_ns = {}, time.time_ns() - time.clock_gettime_ns(time.CLOCK_BOOTTIME)
+    for node, state in zip(nodes, states.values(), strict=True):
+        pattern = roles[node.role].stuck if node.role in roles else None
+        pid = site.program(node.name) if node.has_program else None
+        since_boot_ns = started_after_boot_ns(pid) if pid else None
+        found[node.name] = Condition(
+            state=state,
+            held=node.name in held,
+            stuck=state == "running" and _has_logged(site, node, pattern),
+            marked=site.restart_mark(node.name).exists(),
+            started_ns=None if since_boot_ns is None else boot_ns + since_boot_ns,
+        )
     return found
+
+
+@operation
+def mark_restarts(site: Site, names: list[str], due: bool) -> None:
+    for mark in map(site.restart_mark, names):
+        if due:
+            mark.touch()
+        else:
+            mark.unlink(missing_ok=True)
 
 
 @operation
@@ -54,6 +85,10 @@ def too_early_by_s(site: Site, names: list[str]) -> float:
 
 @operation
 def stop_programs(site: Site, names: list[str]) -> None:
+    """For a restart. Only its log shows that a program is ready, so that takes room."""
+    if is_full(site.folder):
+        raise TestbedError(f"no program can be restarted: {site.folder} on {site.where} is full.")
+    mark_restarts(site, names, True)
     for name in names:
         with closing(NodeProgram(site, site.plan.node(name))) as process:
             process.stop()
@@ -74,21 +109,6 @@ def await_programs(site: Site, setup: Setup, names: list[str]) -> None:
     plan, stack = site.plan, STACKS[setup.stack]
     programs = {name: stack.program(plan, setup, plan.node(name)) for name in names}
     await_ready(site, {name: each.ready for name, each in programs.items() if each}, _TIMEOUT_S)
-
-
-@operation
-def renew_stuck(site: Site, setup: Setup) -> list[str]:
-    """Restart this machine's programs whose logs say that they are stuck, and name them."""
-    renewed = []
-    for node in site.nodes:
-        role = STACKS[setup.stack].roles.get(node.role)
-        if role and role.stuck and site.program(node.name) and _has_logged(site, node, role.stuck):
-            with closing(NodeProgram(site, node)) as process:
-                process.restart()
-            await_programs(site, setup, [node.name])
-            hang_up_dead_peers(site, setup)
-            renewed.append(node.name)
-    return renewed
 
 
 @operation

@@ -79,13 +79,20 @@ class Site:
         """The FIFO on which a node's supervisor waits for the order to start its program."""
         return self.folder / "control" / node
 
+    def restart_mark(self, node: str) -> Path:
+        """An empty file, there from the order for a restart until the program is seen ready."""
+        return self.folder / "control" / f"{node}.restart"
+
     def write(self, name: str, content: bytes) -> None:
         """Replace a file in the folder in one step."""
         target = self.folder / name
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f".{target.name}.{os.getpid()}")
-        partial.write_bytes(content)
-        partial.replace(target)
+        try:
+            partial.write_bytes(content)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
 
     def record_supervisors(self, pids: dict[str, int]) -> None:
         self.write(_SUPERVISORS_FILE, json.dumps(self._supervisors() | pids).encode())
@@ -95,6 +102,7 @@ class Site:
         if node in self._namespaces:
             os.close(self._namespaces.pop(node))
         self.control(node).unlink(missing_ok=True)
+        self.restart_mark(node).unlink(missing_ok=True)
         self.log(node).unlink(missing_ok=True)
 
     def close(self) -> None:

@@ -10,7 +10,8 @@ import typer
 
 from testbed.cli import verbs
 from testbed.cli.help_screens import ProgramHelp, VerbHelp
-from testbed.errors import TestbedError
+from testbed.errors import InputError, TestbedError
+from testbed.home import full_home
 from testbed.signals import stopping_cleanly
 
 
@@ -60,5 +61,7 @@ def main() -> None:
         with stopping_cleanly():
             build_app()(prog_name="testbed")
     except (TestbedError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        full = None if isinstance(error, InputError) else full_home()
+        said = f"{full}\n  {error}" if full and full not in str(error) else error
+        print(f"error: {said}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", 1))

@@ -60,8 +60,6 @@ def start_nodes(lab: Lab, nodes: Sequence[Node]) -> None:
     def wait_for(roles: Collection[str]) -> None:
         await_nodes(lab, {n.name: programs[n.name].ready for n in having(roles)}, timeout_s)
 
-    if lab.state.phase == "up":  # a repair
-        lab.renew_stuck()
     for after, roles in stack.waves():
         for node in plan.nodes:
             if node.role in after and stack.roles[node.role].provisioning:

@@ -7,6 +7,7 @@ command leaves in the lab is on record.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -16,10 +17,13 @@ from testbed.files.outputs import write_atomically
 from testbed.lab import state as states
 from testbed.lab.recovery import Recovery
 from testbed.lab.running import Lab
+from testbed.lab.switching import settle, take_back
 from testbed.plan import Node
-from testbed.plan.faults import Impairment, rejoins_unaided
+from testbed.plan.faults import Impairment
 from testbed.plan.kinds import Interface, Kind
 from testbed.plan.targets import Targets
+
+_STAYS = "Its faults stay on record; repeat this later"
 
 
 class StandingFault(BaseModel, frozen=True):
@@ -43,6 +47,16 @@ class Healing:
     """The nodes whose programs were started anew, in order."""
     waiting: dict[str, str] = field(default_factory=dict)
     """The nodes that a later `heal` has to restart, and why this one has not."""
+    elsewhere: list[StandingFault] = field(default_factory=list)
+    """The faults that stand on other nodes."""
+    is_played: bool = False
+    """Whether a campaign or `verify` is playing faults, which stay."""
+
+
+class _Imposed(NamedTuple):
+    lost: dict[str, BaseException]
+    """What went wrong, by machine."""
+    is_played: bool
 
 
 def _file(lab: Lab) -> Path:
@@ -68,6 +82,7 @@ def fail(lab: Lab, target: str, impairment: Impairment | None = None) -> list[st
     """
     with lab.changing():
         lab.require_up()
+        take_back(lab)
         chosen, before = Targets(lab.plan)[target], _current(lab)
         impairment = impairment or Impairment(kind=chosen.default_kind)
         nodes = chosen.hit_by(impairment)
@@ -76,7 +91,7 @@ def fail(lab: Lab, target: str, impairment: Impairment | None = None) -> list[st
         )
         faults = [*(fault for fault in before if _place(fault) != _place(new)), new]
         _save(lab, faults)
-        _raise_for(_impose(lab, faults, nodes), "The fault is on record; repeat this later")
+        _raise_for(_impose(lab, faults, nodes).lost, "The fault is on record; repeat this later")
     return [node.name for node in nodes]
 
 
@@ -88,11 +103,16 @@ def heal(
 ) -> Healing:
     """Undo the faults of a target and of all that lies within it, or all faults.
 
-    It restarts what has died, by a fault or by itself, and what the stack needs restarted after
-    that. It returns once the paths that no other fault hits carry packets.
+    It returns once every program runs and every path carries packets, but for those that a fault
+    keeps from it. The result names each such fault. Anything else that is wrong is an error.
     """
     with lab.changing():
         lab.require_up()
+        unsettled: TestbedError | OSError | None = None
+        try:
+            settle(lab)
+        except (TestbedError, OSError) as error:
+            unsettled = error  # the faults can be undone all the same
         targets, before = Targets(lab.plan), _current(lab)
         nodes = lab.plan.nodes if target is None else targets[target].nodes
         healed = [
@@ -102,24 +122,32 @@ def heal(
             and interface in (None, fault.impairment.interface)
             and (target is None or fault.target in targets.within(target))
         ]
-        lost = _impose(lab, [fault for fault in before if fault not in healed], nodes, healing=True)
+        kept = [fault for fault in before if fault not in healed]
+        lost, is_played = _impose(lab, kept, nodes, healing=True)
         healed = [f for f in healed if all(n.machine not in lost for n in _hit(targets, f))]
-        _save(lab, left := [fault for fault in before if fault not in healed])
+        left = [fault for fault in before if fault not in healed]
+        if left != standing_faults(lab):
+            _save(lab, left)
+        if unsettled:
+            _raise_for(lost, _STAYS)
+            raise TestbedError(f"the faults are undone, but a repair is unfinished: {unsettled}")
         if not lost:
             lab.renew_watch()
-        # Any path may depend on the core and the radio network, but only its own on a UPF.
-        shared = [node for node in lab.plan.nodes if not rejoins_unaided(node)]
+        everything, names = [node.name for node in lab.plan.nodes], {node.name for node in nodes}
         recovery = Recovery(lab, lambda: [(fault.target, fault.impairment) for fault in left])
         try:
-            recovery.run([n.name for n in nodes], revive=[n.name for n in (*nodes, *shared)])
+            # A schedule silences other paths by faults that are not on record.
+            recovery.run(names if is_played else everything, revive=everything)
         except TestbedError as error:
             if not lost:
-                raise TestbedError(f"the faults are undone, but {error}") from error
-    _raise_for(lost, "Its faults stay on record; repeat this later")
-    names = {node.name for node in nodes}
+                raise TestbedError(
+                    f"the faults are undone, but {error}", node=error.node
+                ) from error
+    _raise_for(lost, _STAYS)
     remaining = [fault for fault in left if any(n.name in names for n in _hit(targets, fault))]
     restarted = list(dict.fromkeys(restart.node for restart in recovery.restarts))
-    return Healing(healed, remaining, restarted, recovery.waiting)
+    elsewhere = [fault for fault in left if fault not in remaining]
+    return Healing(healed, remaining, restarted, recovery.waiting, elsewhere, is_played)
 
 
 def _place(fault: StandingFault) -> tuple[str, Kind, Interface | None]:
@@ -137,7 +165,10 @@ def _current(lab: Lab) -> list[StandingFault]:
 
 
 def _save(lab: Lab, faults: list[StandingFault]) -> None:
-    write_atomically(_file(lab), _Record(faults=faults).model_dump_json(indent=1))
+    if faults:
+        write_atomically(_file(lab), _Record(faults=faults).model_dump_json(indent=1))
+    else:
+        _file(lab).unlink(missing_ok=True)  # which a full disk allows
 
 
 def _number(impairment: Impairment, faults: Sequence[StandingFault]) -> int:
@@ -148,8 +179,8 @@ def _number(impairment: Impairment, faults: Sequence[StandingFault]) -> int:
 
 def _impose(
     lab: Lab, faults: Sequence[StandingFault], nodes: Collection[Node], healing: bool = False
-) -> dict[str, BaseException]:
-    """Returns what went wrong, by machine. One that is lost does not keep the others back."""
+) -> _Imposed:
+    """A machine that is lost does not keep the others back."""
     targets = Targets(lab.plan)
     wanted: dict[str, dict[int, Impairment]] = {node.name: {} for node in nodes}
     for fault in faults:
@@ -157,7 +188,8 @@ def _impose(
             if node.name in wanted:
                 wanted[node.name][fault.number] = fault.impairment
     started = {agent.machine: agent.submit(impose, wanted, healing) for agent in lab.shares(nodes)}
-    return {name: error for name, done in started.items() if (error := done.exception())}
+    lost = {name: error for name, done in started.items() if (error := done.exception())}
+    return _Imposed(lost, any(done.result() for name, done in started.items() if name not in lost))
 
 
 def _raise_for(errors: dict[str, BaseException], advice: str) -> None:

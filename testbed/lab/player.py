@@ -16,7 +16,6 @@ from testbed.agent.faults.playback import (
     play_schedule,
     undo_schedule,
 )
-from testbed.agent.restarts import renew_stuck
 from testbed.lab.running import Lab
 from testbed.lab.timed_recovery import TimedRecovery, calls_for_recovery
 from testbed.plan import MecHost
@@ -143,8 +142,6 @@ class Player(AbstractContextManager["Player"]):
             undone.result()
         start_ns, self._start_ns = self._start_ns or 0, None
         self._recovery.finish()
-        if any(event.impairment.traits.stops_program for event in self._events):
-            self._agent(self._lab.plan.core_machine).call(renew_stuck, self._lab.state.setup)
         log = [
             Applied(target, how.kind, state, due_ns, at_ns, self._hit[target, how], how.interface)
             for (due_ns, target, how, state), at_ns in zip(self._events, applied_ns, strict=True)

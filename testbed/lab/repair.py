@@ -2,22 +2,17 @@
 
 import dataclasses
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass
 
 from placement import Placement, check
 from placement.reserving import reserve, restore
-from testbed.agent.runtimes.project import remove_nodes
 from testbed.errors import InputError
-from testbed.lab.bring_up import create_and_wire, start_nodes
-from testbed.lab.cell_change import change_cells
-from testbed.lab.diagnosis import diagnosed
 from testbed.lab.health import require_alive
 from testbed.lab.running import Lab
 from testbed.lab.silence import Failed
-from testbed.plan import CellPlan, extend_plan
-from testbed.plan.build import cells_by_request, hosts_by_request, without_nodes
-from testbed.remote.connection import Unreachable
+from testbed.lab.switching import settle, switch_to
+from testbed.plan import CellPlan
+from testbed.plan.build import hosts_by_request
 
 
 @dataclass(frozen=True)
@@ -37,6 +32,7 @@ def repair(
 ) -> RepairResult:
     """Place the running requests again without these hosts and cells, and switch to that."""
     with lab.changing():
+        settle(lab)
         before, failed = _in_use(lab), Failed(frozenset(failed_hosts), frozenset(failed_cells))
         placement = _restored(lab, failed)
         _switch_to(lab, placement, failed)
@@ -87,6 +83,7 @@ def adopt(lab: Lab, placement: Placement) -> None:
     that it does not serve keeps the paths it has, so the placement must leave room for them.
     """
     with lab.changing():
+        settle(lab)
         served = hosts_by_request(placement, lab.plan.hosts)
         kept = {name: hosts for name, hosts in lab.hosts_in_use().items() if name not in served}
         problem = reserve(lab.state.scenario.problem(), kept)
@@ -113,36 +110,4 @@ def _switch_to(lab: Lab, placement: Placement, failed: Failed) -> None:
     lab.require_up()
     lost = {node.name for node in lab.plan.nodes if node.host in failed.hosts}
     require_alive(lab, but=lost | {c.gnb for c in lab.plan.cells if c.name in failed.cells})
-    _abandon_pending(lab)
-    hosts = hosts_by_request(placement, lab.plan.hosts)
-    cells = cells_by_request(lab.state.scenario, placement, lab.plan.hosts)
-    plan = extend_plan(lab.plan, hosts, cells)
-    if new := plan.nodes[len(lab.plan.nodes) :]:
-        lab.update(plan=plan, pending=[node.name for node in new])
-        try:
-            create_and_wire(lab, new)
-            with diagnosed(lab, [path for path in plan.paths if path.ue in lab.state.pending]):
-                start_nodes(lab, new)
-        except BaseException:
-            lab.close()
-            _abandon_pending(lab)
-            raise
-    in_use = lab.state.in_use | {
-        service.request: [p.upf for p in service.paths if p.host in hosts[service.request]]
-        for service in plan.services
-        if service.request in hosts
-    }
-    lab.update(placement=placement, in_use=in_use, pending=[])
-    lab.use_paths()
-    change_cells(lab, cells)  # last, so that new paths carry the traffic meanwhile
-
-
-def _abandon_pending(lab: Lab) -> None:
-    """Remove the nodes of a repair that failed or was killed."""
-    if not (names := lab.state.pending):
-        return
-    runtime = lab.state.setup.runtime
-    for machine in {lab.machine_of(name) for name in names}:
-        with suppress(Unreachable):  # `down` gets those when their machine is back
-            lab.agent(machine).call(remove_nodes, runtime, names)
-    lab.update(plan=without_nodes(lab.plan, names), pending=[])
+    switch_to(lab, placement)

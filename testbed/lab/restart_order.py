@@ -3,7 +3,7 @@
 The roles say what has to be restarted after what, and what each node needs. Nothing here acts.
 """
 
-from collections.abc import Collection, Iterable, Sequence, Set
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 
 from testbed.plan import Path, Plan
@@ -34,7 +34,7 @@ class RestartOrder:
         self.needs = {node.name: role.needs(plan, node) for node, role in roles}
         self._services = list(in_use)
         self._carriers = {path: carriers(path) for path in plan.paths}
-        self._on_paths = set[str]().union(*self._carriers.values())
+        self.on_paths = set[str]().union(*self._carriers.values())
 
     def with_followers(self, names: Iterable[str]) -> set[str]:
         found, new = set[str](), set(names)
@@ -42,6 +42,18 @@ class RestartOrder:
             found |= new
             new = {follower for name in new for follower in self.followers.get(name, ())} - found
         return found
+
+    def outdated(self, started_ns: Mapping[str, tuple[int, int]]) -> set[str]:
+        """The programs that are surely older than one which they have to follow.
+
+        `started_ns` has the earliest and the latest time at which each can have begun.
+        """
+        return {
+            follower
+            for leader, (earliest_ns, _) in started_ns.items()
+            for follower in self.followers.get(leader, ())
+            if follower in started_ns and started_ns[follower][1] < earliest_ns
+        }
 
     def paths_of(self, names: Collection[str]) -> set[Path]:
         return {path for path, own in self._carriers.items() if not own.isdisjoint(names)}
@@ -56,7 +68,7 @@ class RestartOrder:
     def next_step(self, now: Situation) -> set[str]:
         """The nodes to restart together. Empty if the rest has to wait for a fault to end."""
         able = self._able(now.due - now.out, now)
-        if core := self._able(able - self._on_paths, now):
+        if core := self._able(able - self.on_paths, now):
             return core
         roots = [name for name in self.followers if name in able]
         groups = [self.with_followers([name]) & now.due for name in roots]
@@ -69,7 +81,8 @@ class RestartOrder:
             for group in choices:
                 if self._comes_back(group, now) and not self._interrupted(group, now):
                     return group - now.out
-        for group in _merged(groups):
+        # Last, all at once: groups may need each other.
+        for group in (*_merged(groups), self.with_followers(able) & now.due):
             if self._comes_back(group, now) and not self._better_later(group, now):
                 return group - now.out
         return set()

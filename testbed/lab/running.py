@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Concatenate
@@ -14,7 +14,6 @@ from testbed.agent.nodes import kernel_release, log_tail
 from testbed.agent.policies import choose_paths, path_usage
 from testbed.agent.policies.standby import unwatched_ends
 from testbed.agent.policies.usage import Usage
-from testbed.agent.restarts import renew_stuck
 from testbed.agent.runtimes.project import remove_project
 from testbed.errors import FIRST_PACKET, InputError, TestbedError
 from testbed.home import home
@@ -211,10 +210,6 @@ class Lab(AbstractContextManager["Lab"]):
             said = f"no packet got through {upfs} in {timeout_s:.0f} s"
             raise TestbedError(said, node=silent[0].upf, stage=FIRST_PACKET)
 
-    def renew_stuck(self) -> list[str]:
-        """Restart the functions of the core that say they are stuck, and name them."""
-        return self.dn_agent.call(renew_stuck, self.state.setup)
-
     def path_counters(self) -> list[PathCounters]:
         counts = self.at_link_ends(count_copies)
         counted = (self.plan.core_machine, self.plan.ran_machine)
@@ -257,8 +252,8 @@ class Lab(AbstractContextManager["Lab"]):
 
     def update(self, **changes: Any) -> None:
         """Change the stored state. Call it inside `changing`."""
-        self.state = self.state.model_copy(update=changes)
-        states.save(self.state)
+        states.save(state := self.state.model_copy(update=changes))
+        self.state = state
 
     def reload(self) -> bool:
         """Read the state anew; False if this lab is gone, or another has taken its name."""
@@ -289,7 +284,8 @@ class Lab(AbstractContextManager["Lab"]):
         self.state = renew_agents(self.state)
         try:
             removals = self.everywhere(remove_project, self.state.setup.runtime)
-            self.update(phase="removing")
+            with suppress(OSError):  # on a full disk, this removal is what makes room
+                self.update(phase="removing")
             left = {name: error for name, done in removals.items() if (error := done.exception())}
         finally:
             self.close()

@@ -42,6 +42,8 @@ class LabState(BaseModel, frozen=True):
     """The UPFs that carry each request's copies. A repair takes replaced ones out."""
     pending: list[str] = []
     """The nodes that an unfinished repair is adding."""
+    switching: bool = False
+    """Whether the links and cells have yet to follow `in_use` and `placement`."""
 
 
 def folder_of(name: str) -> Path:

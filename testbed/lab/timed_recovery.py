@@ -50,6 +50,13 @@ def calls_for_recovery(
             end(target, impairment, at_ns)
     for target, impairment in list(since_ns):
         end(target, impairment, _NEVER_NS)
+    stops_programs = any(event.impairment.traits.stops_program for event in events)
+    if (
+        stops_programs
+        and targets.plan.has_control_plane
+        and all(c.at_ns < _NEVER_NS for c in calls)
+    ):
+        calls.append(Call(_NEVER_NS, set(), set()))  # refused sessions may have left the core stuck
     return calls
 
 
@@ -105,7 +112,7 @@ class TimedRecovery:
             recovery = Recovery(self._lab, self._faults_unless_cancelled)
             try:
                 recovery.run(healed, revive=crashed)
-            except TestbedError as error:
+            except (TestbedError, OSError) as error:
                 self.troubles.append(f"recovery failed: {str(error).splitlines()[0].rstrip('.')}")
         self.restarts += recovery.restarts
 

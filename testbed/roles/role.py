@@ -72,8 +72,6 @@ class Role:
     """Up to twice what the program takes when idle, as traffic fills buffers."""
     stuck: str | None = None
     """What the program logs when it still runs, but serves again only after a restart."""
-    lost_peer: str | None = None
-    """What the program logs when it has lost a peer, and will not look for it again."""
     registered: str | None = None
     """What a UE logs once the core has accepted it, before it has any session."""
     reuses_dead_connections = False

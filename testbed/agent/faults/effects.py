@@ -4,6 +4,7 @@ import functools
 import socket
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from ipaddress import IPv4Network
 from typing import NamedTuple, Protocol
 
@@ -110,6 +111,9 @@ class Signalled:
             claims.set(node, self._hit.impairment.kind, on)
             crashed, frozen = claims.on_program(node)
             starts = not claims.standing and (rejoins_unaided(node) or self._effects.is_abandoned)
+            if starts and not rejoins_unaided(node) and self._process.has_exited():
+                with suppress(OSError):  # this start is in no order, so `heal` repeats it
+                    self._effects.site.restart_mark(node.name).touch()
             if not self._process.steer(crashed, frozen, starts):
                 return False
         # A schedule has to move on. `fail` promises that no packet passes once it returns.

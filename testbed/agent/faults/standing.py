@@ -13,10 +13,11 @@ from testbed.plan.faults import Impairment, fits
 
 
 @operation
-def impose(site: Site, faults: dict[str, dict[int, Impairment]], healing: bool) -> None:
+def impose(site: Site, faults: dict[str, dict[int, Impairment]], healing: bool) -> bool:
     """`faults` holds all that each of these nodes is to have, by number. They outlast this agent.
 
     Only `healing` ends outages. It starts no program: recovery does, in the right order.
+    Returns whether a schedule is being played here, whose faults stay.
     """
     nodes = [node for node in site.nodes if node.name in faults and site.supervisor(node.name)]
     with closing(Effects(site, standing=True)) as effects:
@@ -32,8 +33,10 @@ def impose(site: Site, faults: dict[str, dict[int, Impairment]], healing: bool) 
         for node in nodes:
             _remove_all_but(effects, node, set(faults[node.name]))
         with effects.claims.turn():
-            if healing and not effects.claims.is_played():
+            is_played = effects.claims.is_played()
+            if healing and not is_played:
                 clear_played(effects, nodes)
+    return is_played
 
 
 def _remove_all_but(effects: Effects, node: Node, kept: set[int]) -> None:

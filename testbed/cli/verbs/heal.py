@@ -19,6 +19,7 @@ def command(
     """Undo faults, and bring the service back.
 
     It restarts what the stack needs restarted, and returns once the paths carry packets.
+    Exits with 0 only if the lab is whole, or waits for a fault that it names.
     """
     from testbed.cli.fault_options import interface_from, kind_from
     from testbed.cli.next_steps import suggest_on
@@ -39,6 +40,8 @@ def command(
     for why in dict.fromkeys(done.waiting.values()):
         nodes = ", ".join(node for node, own in done.waiting.items() if own == why)
         say(f"Not yet restarted: {nodes} ({why})")
-    for fault in done.remaining:
+    for fault in (*done.remaining, *done.elsewhere):
         say(f"Still failed: {fault.target}: {fault.impairment}")
-    suggest_on(lab, "heal" if done.waiting or done.remaining else "status")
+    if done.is_played:
+        say("Still failed: whatever a running campaign or `verify` has down")
+    suggest_on(lab, "heal" if done.waiting or done.remaining or done.elsewhere else "status")

@@ -13,8 +13,11 @@ def command(name: options.LabName = None) -> None:
     from testbed.lab.faults import standing_faults
     from testbed.lab.repair import repair
     from testbed.lab.silence import failed_by, find_failed
+    from testbed.lab.switching import settle
 
     with open_lab(name) as lab:
+        with lab.changing():
+            settle(lab)  # or its silent paths would pass for failed hosts
         known = failed_by(lab.plan, (fault.target for fault in standing_faults(lab)))
         failed = find_failed(lab, known)
         done = repair(lab, failed.hosts, failed.cells)

@@ -15,6 +15,9 @@ class AppRole(Role):
     # The app binds the service's address, which exists once the first programs have been started.
     name, group, after, memory_mb = "app", "mec", ("gnb",), 30
 
+    def needs(self, plan: Plan, node: Node) -> set[str]:
+        return set()  # the address stays, whichever programs run
+
     def program(self, plan: Plan, setup: Setup, node: Node) -> Program:
         service = plan.served_by(node.name)
         app = plan.app_for(service)

@@ -14,7 +14,7 @@ class UeransimGnb(Daemon):
         hopeless=r"NG Setup procedure is failed.*|Connecting to \S+ failed.*",
     )
 
-    lost_peer = "Association terminated for AMF"
+    stuck = "Association terminated for AMF"
 
     def needs(self, plan: Plan, node: Node) -> set[str]:
         return {amf.name for amf in plan.with_role("amf")}

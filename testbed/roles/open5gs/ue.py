@@ -23,11 +23,11 @@ class UeransimUe(Daemon):
     after = ("amf", "smf", "ausf", "udm", "udr", "pcf", "bsf", "upf", "gnb")
     flags = ("-l", "-r")  # keep it from writing to /tmp and to /etc/iproute2/rt_tables
     registered = "Registration is successful"
-    lost_peer = "(?i)radio link failure"
+    stuck = "(?i)radio link failure"
 
     def needs(self, plan: Plan, node: Node) -> set[str]:
         """To register. One of its sessions can do without another's SMF and UPF."""
-        shared = {"db", *self.after} - {"smf", "upf", "gnb"}
+        shared = {"nrf", "db", *self.after} - {"smf", "upf", "gnb"}
         own = {path.gnb for path in plan.paths_from(node)}
         return own | {other.name for other in plan.nodes if other.role in shared}
 
