@@ -19,5 +19,13 @@ class InputError(TestbedError):
     exit_code = 2
 
 
+class DiskFull(TestbedError):
+    """A lab's folder has no room left."""
+
+    @classmethod
+    def of_home(cls, home: object) -> "DiskFull":
+        return cls(f"TESTBED_HOME ({home}) is full. Free some space there.")
+
+
 # The stages of bringing a node up. A diagnosis narrows the last two down, as to N2 or PFCP.
 PROGRAM, READINESS, FIRST_PACKET = "program", "readiness", "first packet"

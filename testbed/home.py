@@ -24,13 +24,3 @@ def is_full(folder: Path) -> bool:
             room.f_files > 0 and files < _LEAST_FREE_FILES
         )
     return False
-
-
-def full_home() -> str | None:
-    """The sentence for a full TESTBED_HOME. Without room, programs fail in ways that hide it."""
-    if not is_full(home()):
-        return None
-    return (
-        f"TESTBED_HOME ({home()}) is full. Free some space there and run `testbed heal`, "
-        "or remove a lab with `testbed down`."
-    )

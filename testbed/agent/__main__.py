@@ -15,7 +15,7 @@ from pathlib import Path
 from testbed.agent import protocol
 from testbed.agent.ownership import LAB_VARIABLE
 from testbed.agent.site import Site
-from testbed.errors import TestbedError
+from testbed.errors import DiskFull, InputError, TestbedError
 
 
 def _listen(site: Site, calls: "queue.SimpleQueue[bytes | None]", silence_s: float | None) -> None:
@@ -34,6 +34,11 @@ def _answer(site: Site, line: bytes) -> bytes:
         function, arguments = protocol.decode_call(line)
         return protocol.encode_result(function, function(site, **arguments))
     except (TestbedError, OSError) as error:
+        try:
+            site.require_room()  # without it, things fail in ways that hide the cause
+        except DiskFull as full:
+            if not isinstance(error, DiskFull | InputError):
+                return protocol.encode_error(DiskFull(f"{full} What failed: {error}"))
         return protocol.encode_error(error)
     except Exception:
         said = f"the agent on {site.machine} broke:\n{traceback.format_exc()}"

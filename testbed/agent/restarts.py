@@ -14,8 +14,6 @@ from testbed.agent.process_tree import started_after_boot_ns
 from testbed.agent.program import NodeProgram, too_early_to_start_s
 from testbed.agent.protocol import operation
 from testbed.agent.site import Site
-from testbed.errors import TestbedError
-from testbed.home import is_full
 from testbed.plan import Node
 from testbed.plan.platform import Setup
 from testbed.roles import STACKS
@@ -85,9 +83,7 @@ def too_early_by_s(site: Site, names: list[str]) -> float:
 
 @operation
 def stop_programs(site: Site, names: list[str]) -> None:
-    """For a restart. Only its log shows that a program is ready, so that takes room."""
-    if is_full(site.folder):
-        raise TestbedError(f"no program can be restarted: {site.folder} on {site.where} is full.")
+    site.require_room()  # to start them again
     mark_restarts(site, names, True)
     for name in names:
         with closing(NodeProgram(site, site.plan.node(name))) as process:

@@ -14,7 +14,8 @@ from typing import Any
 from testbed.agent import namespaces
 from testbed.agent.ownership import belongs
 from testbed.agent.process_tree import descendants
-from testbed.errors import TestbedError
+from testbed.errors import DiskFull, TestbedError
+from testbed.home import is_full
 from testbed.plan import LOCAL, Node, Plan
 
 PLAN_FILE = "plan.json"
@@ -66,6 +67,13 @@ class Site:
     @property
     def nodes(self) -> list[Node]:
         return [node for node in self.plan.nodes if node.machine == self.machine]
+
+    def require_room(self) -> None:
+        """Only its log shows that a program is ready, so none can start on a full disk."""
+        if is_full(self.folder):
+            if self.machine == LOCAL:
+                raise DiskFull.of_home(self.folder.parents[2])
+            raise DiskFull(f"{self.folder} on {self.where} is full. Free some space there.")
 
     def log(self, node: str) -> Path:
         return self.folder / "logs" / f"{node}.log"

@@ -10,8 +10,7 @@ import typer
 
 from testbed.cli import verbs
 from testbed.cli.help_screens import ProgramHelp, VerbHelp
-from testbed.errors import InputError, TestbedError
-from testbed.home import full_home
+from testbed.errors import TestbedError
 from testbed.signals import stopping_cleanly
 
 
@@ -61,7 +60,5 @@ def main() -> None:
         with stopping_cleanly():
             build_app()(prog_name="testbed")
     except (TestbedError, OSError) as error:
-        full = None if isinstance(error, InputError) else full_home()
-        said = f"{full}\n  {error}" if full and full not in str(error) else error
-        print(f"error: {said}", file=sys.stderr)
+        print(f"error: {error}", file=sys.stderr)
         sys.exit(getattr(error, "exit_code", 1))

@@ -7,7 +7,7 @@ from measurements.metrics.spans import Times
 from measurements.probes.app import AppLog
 from measurements.probes.session import Pacing
 from measurements.record.answers import Answers
-from testbed.agent.probes import questions, sockets
+from testbed.agent.probes import questions
 from testbed.experiment.probing import Prober
 from testbed.plan import Path as LabPath
 from testbed.plan import Plan
@@ -26,7 +26,7 @@ class Asking:
     ) -> None:
         """`strides` names the requests. The `cut` paths get echoes, which none should answer."""
         self.pacing, self.strides, self._cut = pacing, strides, cut
-        self._ue, self._start_ns = prober.ue, 0
+        self._ue, self._start_ns, self._file = prober.ue, 0, ""
         if strides:
             self._ue.agent.call(questions.open_lines, dict(strides), [*expected], [*cut], pacing)
 
@@ -37,7 +37,7 @@ class Asking:
 
     def finish(self, now: bool) -> None:
         if self.strides:
-            self._ue.agent.call(questions.finish_asking, now)
+            self._file = self._ue.agent.call(questions.finish_asking, now)
 
     def phase_ns(self, request: str) -> int:
         flows = len(self.strides) + len(self._cut)
@@ -49,7 +49,7 @@ class Asking:
         if not self.strides:
             return {}, {}, 0
         copy = scratch / questions.KEY
-        self._ue.agent.download(f"{sockets.FOLDER}/{questions.KEY}", copy)
+        self._ue.agent.download(self._file, copy)
         log = AppLog.load(copy)
         copy.unlink()
         services, answers = {service.request: service for service in plan.services}, {}

@@ -42,6 +42,7 @@ class Prober(AbstractContextManager["Prober"]):
 
     def __init__(self, lab: Lab) -> None:
         self.plan, self._flows = lab.plan, 0
+        self._files: dict[str, str] = {}
         with ExitStack() as agents:
             self.ue, self.dn = (
                 Side(agents.enter_context(machine.connect()), bool(machine.ssh))
@@ -90,18 +91,18 @@ class Prober(AbstractContextManager["Prober"]):
         self.ue.agent.call(sockets.begin_sending, "probe-ue", tool, pacing, first_ns)
 
     def await_probe(self) -> None:
-        self.ue.agent.call(sockets.finish_log, "probe-ue", False)
+        self._files["probe-ue"] = self.ue.agent.call(sockets.finish_log, "probe-ue", False)
 
     def fetch_logs(self, tool: str, scratch: Path | str) -> Logs:
         def fetch(side: Side, key: str) -> EndLog:
             copy = Path(scratch, key)
-            side.agent.download(f"{sockets.FOLDER}/{key}", copy)
+            side.agent.download(self._files[key], copy)
             try:
                 return EndLog.load(copy)
             finally:
                 copy.unlink()
 
-        self.dn.agent.call(sockets.finish_log, "probe-dn", True)
+        self._files["probe-dn"] = self.dn.agent.call(sockets.finish_log, "probe-dn", True)
         sender, reflector = fetch(self.ue, "probe-ue"), fetch(self.dn, "probe-dn")
         return Logs(sender, None if tool == "ping" else reflector)
 

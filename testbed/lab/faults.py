@@ -13,7 +13,6 @@ from pydantic import BaseModel
 
 from testbed.agent.faults.standing import impose
 from testbed.errors import TestbedError
-from testbed.files.outputs import write_atomically
 from testbed.lab import state as states
 from testbed.lab.recovery import Recovery
 from testbed.lab.running import Lab
@@ -166,7 +165,7 @@ def _current(lab: Lab) -> list[StandingFault]:
 
 def _save(lab: Lab, faults: list[StandingFault]) -> None:
     if faults:
-        write_atomically(_file(lab), _Record(faults=faults).model_dump_json(indent=1))
+        states.store(_file(lab), _Record(faults=faults))
     else:
         _file(lab).unlink(missing_ok=True)  # which a full disk allows
 

@@ -15,7 +15,7 @@ from testbed.agent.policies import choose_paths, path_usage
 from testbed.agent.policies.standby import unwatched_ends
 from testbed.agent.policies.usage import Usage
 from testbed.agent.runtimes.project import remove_project
-from testbed.errors import FIRST_PACKET, InputError, TestbedError
+from testbed.errors import FIRST_PACKET, DiskFull, InputError, TestbedError
 from testbed.home import home
 from testbed.lab import state as states
 from testbed.lab.state import LabState
@@ -284,7 +284,7 @@ class Lab(AbstractContextManager["Lab"]):
         self.state = renew_agents(self.state)
         try:
             removals = self.everywhere(remove_project, self.state.setup.runtime)
-            with suppress(OSError):  # on a full disk, this removal is what makes room
+            with suppress(DiskFull):  # this removal is what makes room
                 self.update(phase="removing")
             left = {name: error for name, done in removals.items() if (error := done.exception())}
         finally:

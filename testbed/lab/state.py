@@ -1,5 +1,6 @@
 """What is kept about each lab under TESTBED_HOME. It is written before anything is created."""
 
+import errno
 import fcntl
 import hashlib
 import json
@@ -13,7 +14,7 @@ from typing import BinaryIO, Literal, TypeVar
 from pydantic import BaseModel
 
 from placement import Placement
-from testbed.errors import InputError, TestbedError
+from testbed.errors import DiskFull, InputError, TestbedError
 from testbed.files.outputs import is_draft, write_atomically
 from testbed.files.scenario import Scenario
 from testbed.home import home
@@ -54,9 +55,24 @@ def folder_of(name: str) -> Path:
 
 
 def save(state: LabState) -> None:
-    folder = folder_of(state.name)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_atomically(folder / _STATE_FILE, state.model_dump_json(indent=1))
+    store(folder_of(state.name) / _STATE_FILE, state)
+
+
+def store(file: Path, content: BaseModel) -> None:
+    """Write one of a lab's JSON files."""
+    with _naming_a_full_disk():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(file, content.model_dump_json(indent=1))
+
+
+@contextmanager
+def _naming_a_full_disk() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise DiskFull.of_home(home()) from error
+        raise
 
 
 def load(name: str) -> LabState | None:
@@ -156,5 +172,6 @@ def locked(name: str) -> Iterator[None]:
 
 def _lock_file(folder: Path) -> BinaryIO:
     file = home() / "locks" / folder.name
-    file.parent.mkdir(parents=True, exist_ok=True)
-    return os.fdopen(os.open(file, os.O_RDONLY | os.O_CREAT, 0o644), "rb")
+    with _naming_a_full_disk():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        return os.fdopen(os.open(file, os.O_RDONLY | os.O_CREAT, 0o644), "rb")

@@ -62,6 +62,8 @@ class _Playback:
         self.hit += [hit.node for hit in hits if hit.impairment.traits.settings]
         self.effects.update(zip(new, kinds.prepare(self.maker, hits), strict=True))
         crashing = {name for c in causes if c.impairment.traits.needs_restart for name in c.nodes}
+        if crashing:
+            self.site.require_room()  # to start them again
         widen_buffers(self.site, list(crashing))  # those that an earlier schedule restarted
         self.steps = steps
         self.effects_of = [[self.effects[name, c.impairment] for name in c.nodes] for c in causes]

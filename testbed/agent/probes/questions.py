@@ -97,10 +97,10 @@ def begin_asking(site: Site, start_ns: int) -> None:
 
 
 @operation
-def finish_asking(site: Site, now: bool) -> None:
-    """Wait for the last question, or make the next one the last. The log goes into a file."""
+def finish_asking(site: Site, now: bool) -> str:
+    """Wait for the last question, or make the next one the last. Returns the log's file."""
     sockets.stop_of(KEY).is_winding_down = now
-    sockets.finish_log(site, KEY, False)
+    return sockets.finish_log(site, KEY, False)
 
 
 @operation

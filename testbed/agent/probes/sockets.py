@@ -4,11 +4,13 @@ Sockets are opened first, so that each end learns the other's ports. The packet 
 threads of their own, and leave the agent free for its next operation.
 """
 
+import os
 import socket
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,6 +51,7 @@ class _End:
 
 
 _ends: dict[str, _End] = {}
+_in_memory: dict[str, int] = {}
 
 
 def _result(site: Site, key: str) -> Any:
@@ -121,13 +124,20 @@ def begin_sending(site: Site, key: str, tool: str, pacing: Pacing, first_ns: lis
 
 @operation
 def finish_log(site: Site, key: str, now: bool) -> str:
-    """Wait for a sender, or stop a reflector `now`. Returns the file that holds its log."""
+    """Wait for a sender, or stop a reflector `now`. This agent can read the file that it names."""
     if now:
         _ends[key].stop.set()
     log: EndLog = _result(site, key)
-    (site.folder / FOLDER).mkdir(exist_ok=True)
-    log.save(site.folder / FOLDER / key)
-    return f"{FOLDER}/{key}"
+    file = site.folder / FOLDER / key
+    try:
+        file.parent.mkdir(exist_ok=True)
+        log.save(file)
+    except OSError:  # a full disk must not cost a measurement that has been made
+        file.unlink(missing_ok=True)
+        if key not in _in_memory:
+            _in_memory[key] = os.memfd_create(key)
+        log.save(file := Path(f"/proc/self/fd/{_in_memory[key]}"))
+    return str(file)
 
 
 @operation
