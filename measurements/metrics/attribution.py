@@ -41,12 +41,10 @@ class Attribution:
     """Lost packets that left while a path was up, and met a fault on their way."""
     switching: int = 0
     """Lost packets that a fault explains although another path was up, as before a switch."""
-    blamed: Flags | None = None
+    by_machine: int = 0
     """The packets that the machine may have lost or made late. No count above has them."""
-
-    @property
-    def by_machine(self) -> int:
-        return 0 if self.blamed is None else int(self.blamed.sum())
+    suspect: Flags | None = None
+    """Those, and the ones that either the machine or a fault on their way may have cost."""
 
 
 @dataclass(frozen=True)
@@ -127,6 +125,7 @@ def attribute(
     strays = lost & ~excused
     blamed |= strain.lost(packets, strays & ~arrived.delivered, timeout_ns)
     strays &= ~blamed
+    suspect = blamed | strain.lost(packets, ~(arrived.delivered | at_send), timeout_ns)
     loss = 1 - (1 - (trial.loss or 0)) ** max([1, *(len(path.loss_points) for path in paths)])
     excess = _beyond_chance(trial, loss, lossy_paths[by_chance], int((lost & by_chance).sum()))
     switching = 0
@@ -138,7 +137,8 @@ def attribute(
         at_send |= ~none_up  # so that none counts as both
     return Attribution(
         switching=switching,
-        blamed=blamed,
+        by_machine=int(blamed.sum()),
+        suspect=suspect,
         unexplained=int(strays.sum()) + excess,
         bursts=len(delivery.runs(strays)[0]) + math.ceil(excess / _clump(trial)),
         exposed=int((~excused).sum()) + (int(by_chance.sum()) if excess else 0),

@@ -29,5 +29,7 @@ def find_harm(trial: Trial, request: RequestRecord, packets: Packets, log: Log) 
     in_time = packets.within(round(deadline_ms * 1e6)) if deadline_ms else packets
     step_ns = round(probe.interval_ns)
     due_ns = range(request.phase_ns, request.phase_ns + probe.planned * step_ns, step_ns)
-    outages = find_outages(in_time, due_ns, None if deadline_ms else holding, strain, losses.blamed)
+    outages = find_outages(
+        in_time, due_ns, None if deadline_ms else holding, strain, losses.suspect
+    )
     return Harm(in_time, strain, losses, outages)

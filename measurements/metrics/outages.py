@@ -50,12 +50,12 @@ def find_outages(
     due_ns: range,
     holding: Sequence[Spans] | None = (),
     strain: Strain | None = None,
-    blamed: Flags | None = None,
+    suspect: Flags | None = None,
 ) -> Outages:
     """`due_ns` is when packets were to be sent, and `holding` when faults held packets up.
 
     With a deadline, give packets of which the late ones are lost, and None for `holding`.
-    `blamed` marks the packets that the machine may have lost.
+    `suspect` marks the packets that the machine may have lost.
     """
     strain, interval_ns, sent_ns = strain or Strain(), due_ns.step, packets.sent_ns
     if not len(packets):
@@ -80,8 +80,8 @@ def find_outages(
     last = np.searchsorted(sent_ns, until_ns, "left") - 1
     first, last = first[last >= first], last[last >= first]
     certain_ns = sent_ns[last] - sent_ns[first] - strain.slack_ns(sent_ns[first], sent_ns[last])
-    if blamed is not None and blamed.any():
-        before = np.append(0, np.cumsum(blamed))
+    if suspect is not None and suspect.any():
+        before = np.append(0, np.cumsum(suspect))
         certain_ns -= (before[last + 1] - before[first]) * interval_ns
     widest_ns = np.maximum(gaps_ns, waits_ns)
     quiet_ns = widest_ns - strain.slack_ns(after_ns, after_ns + widest_ns)

@@ -51,7 +51,7 @@ def play(
     with beside(start_ns):
         probe.finish(now=False)
     faults = network.restore()
-    if schedule.shape == "state":
+    if schedule.shape == "state" and schedule.events:
         network.require_whole()
     return probe.observed(faults)
 

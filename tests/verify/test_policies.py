@@ -50,7 +50,7 @@ def dropping_user_packets(lab, upf):
 
 @pytest.mark.lab
 def test_each_crash_hits_the_active_path_and_a_far_path_is_a_silence(lab, monkeypatch):
-    monkeypatch.setattr("testbed.verify.runner.crash_targets", lambda plan: ["a", "b"])
+    monkeypatch.setattr("testbed.verify.crashes.crash_targets", lambda plan: ["a", "b"])
     ActivePaths(lab).onto({"cam": "upf-cam-c"})
     result = verify(lab)
     assert all(crash.outage_ms["cam"] >= 15 for crash in result.crashes) and result.crashes

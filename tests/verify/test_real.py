@@ -45,7 +45,9 @@ def lab():
 
 @pytest.fixture
 def crash_only(monkeypatch):
-    return lambda *targets: monkeypatch.setattr(runner, "crash_targets", lambda plan: [*targets])
+    return lambda *targets: monkeypatch.setattr(
+        "testbed.verify.crashes.crash_targets", lambda plan: [*targets]
+    )
 
 
 @pytest.fixture

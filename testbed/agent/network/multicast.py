@@ -52,7 +52,7 @@ def join_links(site: Site) -> None:
 def _rules(node: str, services: Sequence[Service]) -> str:
     """What is sent into one end of a link's veth, `red0` or `red0-tag`, arrives at the other."""
     first, *others = (service.device(node) for service in services)
-    entries = {device: f'dup to "{first}-tag"' for device in others}
+    entries = dict.fromkeys(others, f'dup to "{first}-tag"')
     entries |= {first: f'dup to "{first}"', f"{first}-tag": "jump spread"}
     spread = [
         *(f'ip saddr != {s.ue_address} dup to "{s.device(node)}"' for s in services[1:]),
