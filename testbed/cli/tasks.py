@@ -25,7 +25,7 @@ TASKS: dict[str, dict[str, tuple[str, ...]]] = {
         "plot": ("plot results/fig8", "plot results/fig8 results/fig8-2 --out results/both"),
     },
     "Study placement, without a lab": {
-        "place": ("place examples/paper.yaml", "place examples/zones.yaml --plot zones.png"),
+        "place": ("place examples/paper.yaml", "place examples/two-zones.yaml --plot zones.png"),
         "compare": ("compare --algorithm examples/first_fit.py:place --runs 10",),
         "simulate": ("simulate --out results/paper --runs 10",),
         "generate": ("generate --hosts 10 --requests 50 --out random.yaml",),
