@@ -51,7 +51,7 @@ class OutageLog:
     @classmethod
     def read(cls, path: Path, fault: Fault) -> Self:
         named = fault.columns.model_dump(exclude_none=True) if fault.columns else {}
-        if looks_like_json(text := read_text(path)):
+        if looks_like_json(text := read_text(path)) or path.suffix.lower() == ".json":
             table = json_table(path, text)
         else:
             known = ["target", "state", _OWN, "kind", "applied_ns", "interface", *named.values()]

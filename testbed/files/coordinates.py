@@ -48,7 +48,7 @@ def degrees(text: str, axis: Axis) -> float:
     rest = " ".join(re.sub(r"(m ?[\d.,]+ ?)s", r'\1"', rest).upper().split())
     if within := re.fullmatch(r"(\d{1,3})([NSEW])(\d\d)(\d\d)", rest):  # 13E2430
         rest = "{0} {2} {3} {1}".format(*within.groups())
-    parts = re.fullmatch(r"([NSEW+-]?) ?(.*?) ?([NSEW]?)", rest)
+    parts = re.fullmatch(r"([NSEW+-]?) ?(.*?) ?([NSEW-]?)", rest)
     assert parts
     before, number, after = parts.groups()
     side = before + after

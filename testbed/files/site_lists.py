@@ -1,6 +1,8 @@
 """A topology from a CSV file of sites, such as a regulator's list of base stations."""
 
+import re
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -30,7 +32,9 @@ def read_sites(path: Path, in_use: Collection[str] = ()) -> Topology:
     implied = opencellid.HEADER.split(",") if opencellid.lacks_header(text) else ()
     table = read_table(path, _KNOWN, text=text, implied_header=implied)
     columns = _position_columns(table)
-    if not table.rows:
+    # A row of dashes, as below the header of a printed table, is no site and has no number.
+    rows = (row for row in table.rows if any(table.has_value(row, column) for column in row))
+    if not (table := replace(table, rows=tuple(rows))).rows:
         cause = "there are no rows below the header, or none of a site in use."
         raise InputError(at(path, table.header_line, cause))
     has_ids = bool({*_IDS, *_CELLS} & {*table.columns})
@@ -81,14 +85,16 @@ def _position(table: Table, row: Keys, columns: list[str]) -> tuple[float, float
 
 
 def _first(table: Table, row: Keys, keys: tuple[str, ...]) -> str:
-    return " ".join(next((table.text(row, key) for key in keys if key in row), "").split())
+    text = " ".join(next((table.text(row, key) for key in keys if key in row), "").split())
+    # pandas writes the id 7 as 7.0 if its column has a gap.
+    return text[:-2] if keys is not _NAMES and re.fullmatch(r"\d+\.0", text) else text
 
 
 def _site(table: Table, row: Keys, number: int, has_ids: bool, columns: list[str]) -> GraphSite:
     lat, lon = _position(table, row, columns) or (None, None)
     name, own_id = _first(table, row, _NAMES), _first(table, row, _IDS)
     if not own_id and (cell := _first(table, row, _CELLS)):
-        network = [table.text(row, key) for key in _NETWORK if key in row and not name]
+        network = [_first(table, row, (key,)) for key in _NETWORK if key in row and not name]
         name, own_id = name or cell, "-".join([*network, cell])
     if not has_ids:  # A row's number stands in only where no id could be taken for it.
         own_id = str(number)
