@@ -29,6 +29,7 @@ nav:
       - troubleshooting.md
   - Measure it:
       - verify.md
+      - downtime.md
       - campaigns.md
       - metrics.md
       - examples.md

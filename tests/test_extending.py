@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.labs import cli, require
+from measurements.results import open_results
+from tests.labs import assert_measured, cli, require
 
 ROOT = Path(__file__).parents[1]
 
@@ -51,3 +52,13 @@ def test_a_fault_kind_and_a_role_are_each_one_file_and_one_registration(home, tm
             assert paths() == {"east": "up", "west": "up"}
         finally:
             run("down")
+        (copy / "n6.yaml").write_text(
+            "scenario: examples/clinic.yaml\nreplicas: [1]\n"
+            "fault: {kind: n6, scale: 40, slot_ms: 10}\nprobe: {rate_hz: 200, duration_s: 3}\n"
+        )
+        where = ("--runtime", "netns", "--stack", "builtin", "--out", tmp_path / "out")
+        done = cli("run", "n6.yaml", "--json", *where, cwd=copy)
+        assert_measured(done, tmp_path / "out", exit_code=3)
+        [verdict] = json.loads(done.stdout)["verdicts"]
+        assert (verdict["verdict"], verdict["unexplained"]) == ("missed", 0)
+        assert open_results(tmp_path / "out").summary["pdr_theory"][0] == pytest.approx(0.8)

@@ -89,9 +89,9 @@ def _judge(group: list[Measured], complete: bool, risk: float) -> Verdict:
         outcome, reason = "inconclusive", flaw
     if unexplained := int(rows["unexplained"].sum()):
         reason = f"no fault explains {unexplained:,} of the lost packets; {reason}"
-    strained = max(group, key=lambda each: each.losses.by_machine)
-    if by_machine := outcome == "inconclusive" and bool(strained.losses.by_machine):
-        count = sum(each.losses.by_machine for each in group)
+    strained = max(group, key=lambda each: each.losses.suspected)
+    if by_machine := outcome == "inconclusive" and bool(strained.losses.suspected):
+        count = sum(each.losses.suspected for each in group)
         reason = f"{strained.strain.words}, which may have cost {count:,} packets; {reason}"
     return Verdict(
         arm=group[0].row["arm"],

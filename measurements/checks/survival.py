@@ -88,7 +88,7 @@ def _judge(group: list[Measured], complete: bool) -> SurvivalVerdict:
 def _is_machines_doing(measured: Measured) -> bool:
     survival_ms = measured.row["survival_ms"]
     is_open = bears(measured.outages, survival_ms) == "inconclusive"
-    return is_spoilt(measured.outages, survival_ms) or (is_open and measured.losses.by_machine > 0)
+    return is_spoilt(measured.outages, survival_ms) or (is_open and measured.losses.suspected > 0)
 
 
 def _doubt(measured: Measured) -> str:

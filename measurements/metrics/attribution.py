@@ -46,6 +46,10 @@ class Attribution:
     suspect: Flags | None = None
     """Those, and the ones that either the machine or a fault on their way may have cost."""
 
+    @property
+    def suspected(self) -> int:
+        return 0 if self.suspect is None else int(self.suspect.sum())
+
 
 @dataclass(frozen=True)
 class _PathFaults:

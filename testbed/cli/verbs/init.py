@@ -5,15 +5,16 @@ import typer
 
 from testbed.notices import suggest
 
-SCENARIO, CAMPAIGN = "clinic.yaml", "fig8.yaml"
+RATED, SCENARIO, CAMPAIGN = "clinic-rates.yaml", "clinic.yaml", "fig8.yaml"
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write.")] = Path(),
     force: Annotated[bool, typer.Option("--force", help="Replace files that differ.")] = False,
 ) -> None:
-    """Write a scenario and a campaign to start from.
+    """Write scenarios and a campaign to start from.
 
+    One scenario has data-sheet figures, for which `verify` gives the minutes of downtime a year.
     The campaign measures delivery with one UPF and with two, as in the paper's Fig. 8.
     """
     from testbed.assets import asset_folder
@@ -21,7 +22,7 @@ def command(
 
     starters = {
         folder / name: (asset_folder("examples") / name).read_bytes()
-        for name in (SCENARIO, CAMPAIGN)
+        for name in (RATED, SCENARIO, CAMPAIGN)
     }
     for path, content in starters.items():
         claim_file(
@@ -32,4 +33,4 @@ def command(
     for path, content in starters.items():
         write_atomically(path, content)
         print(path)
-    suggest("run", folder / CAMPAIGN, "--out", "results")
+    suggest("verify", folder / RATED, "--out", "downtime")
