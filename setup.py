@@ -25,6 +25,7 @@ extensions = [
 
 setup(
     packages=find_packages(include=["testbed*", "placement*", "measurements*"]) + data_packages,
+    py_modules=["upf_testbed"],
     package_dir={"": ".", **{f"testbed.data.{folder}": folder for folder in DATA}},
     package_data={"": ["*"]},
     exclude_package_data={"": ["*.pyc", "*.so"]},

@@ -77,7 +77,7 @@ def test_folders_import_only_downward():
 def test_the_source_imports_only_libraries_that_a_plain_install_brings():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     required = {canonicalize_name(Requirement(each).name) for each in project["dependencies"]}
-    required |= {"markupsafe", "pydantic-core", "requests"}  # part of Jinja, pydantic and Docker
+    required |= {"markupsafe", "pydantic-core", "requests", "urllib3"}  # of Jinja, pydantic, Docker
     required.add("ansible-runner")  # without the extra `machines`, an error says how to add it
     imported = {
         name.partition(".")[0]

@@ -1,10 +1,12 @@
 """The agent: `python -m testbed.agent FOLDER MACHINE [--watchdog]`."""
 
 import contextlib
+import errno
 import importlib
 import json
 import os
 import queue
+import resource
 import select
 import signal
 import sys
@@ -12,10 +14,12 @@ import threading
 import traceback
 from pathlib import Path
 
-from testbed.agent import protocol
+from testbed.agent import apparmor, protocol
 from testbed.agent.ownership import LAB_VARIABLE
 from testbed.agent.site import Site
 from testbed.errors import DiskFull, InputError, TestbedError
+
+_OPEN_FILES = 1 << 19
 
 
 def _listen(site: Site, calls: "queue.SimpleQueue[bytes | None]", silence_s: float | None) -> None:
@@ -29,6 +33,21 @@ def _listen(site: Site, calls: "queue.SimpleQueue[bytes | None]", silence_s: flo
     calls.put(None)
 
 
+def _allow_many_files() -> None:
+    """A node takes about four, and a waiting question one. Shells and Docker 29 allow 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in (min(hard, _OPEN_FILES), _OPEN_FILES):  # the second needs CAP_SYS_RESOURCE
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), max(hard, wanted)))
+
+
+def _advice(error: OSError) -> str:
+    if error.errno == errno.EMFILE:
+        most = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        return f". The limit is {most:,}: raise it with `ulimit -Hn`, or in Docker's settings."
+    return apparmor.advice() if isinstance(error, PermissionError) else ""
+
+
 def _answer(site: Site, line: bytes) -> bytes:
     try:
         function, arguments = protocol.decode_call(line)
@@ -39,7 +58,8 @@ def _answer(site: Site, line: bytes) -> bytes:
         except DiskFull as full:
             if not isinstance(error, DiskFull | InputError):
                 return protocol.encode_error(DiskFull(f"{full} What failed: {error}"))
-        return protocol.encode_error(error)
+        advice = _advice(error) if isinstance(error, OSError) else ""
+        return protocol.encode_error(TestbedError(f"{error}{advice}") if advice else error)
     except Exception:
         said = f"the agent on {site.machine} broke:\n{traceback.format_exc()}"
         return protocol.encode_error(TestbedError(said))
@@ -54,6 +74,7 @@ def _await_arguments() -> list[str]:
 
 
 def main() -> None:
+    _allow_many_files()
     folder, machine, *flags = sys.argv[1:] or _await_arguments()
     site = Site(Path(folder), machine, os.environ[LAB_VARIABLE])
     replies = os.fdopen(os.dup(1), "wb")

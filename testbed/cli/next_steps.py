@@ -3,6 +3,7 @@
 from testbed.lab.running import Lab
 from testbed.lab.state import lab_names
 from testbed.notices import suggest
+from testbed.plan.hostnames import service_names
 
 
 def suggest_on(lab: Lab, verb: str, *words: object) -> None:
@@ -12,4 +13,6 @@ def suggest_on(lab: Lab, verb: str, *words: object) -> None:
 
 def suggest_ping(lab: Lab) -> None:
     example = lab.plan.services[0]
-    suggest_on(lab, "exec", example.ue, "--", "ping", "-c", 3, example.address)
+    suggest_on(
+        lab, "exec", example.ue, "--", "ping", "-c", 3, service_names(lab.plan)[example.request]
+    )

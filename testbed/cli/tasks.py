@@ -9,7 +9,7 @@ TASKS: dict[str, dict[str, tuple[str, ...]]] = {
     "Use a lab": {
         "up": ("up examples/clinic.yaml", "up examples/factory.yaml --runtime netns --name plant"),
         "status": ("status", "status --watch"),
-        "exec": ("exec ue-arm -- ping -c 3 10.45.128.1",),
+        "exec": ("exec ue-arm -- ping -c 3 arm",),
         "logs": ("logs ue-arm --tail 20",),
         "capture": ("capture n3 --seconds 5 --out n3.pcap",),
         "down": ("down", "down --all"),

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Literal, TypeVar, get_args
 from testbed.agent.runtimes.engine import compose_command, docker_command, engine
 from testbed.deploy.docker_checks import check_engine
 from testbed.deploy.images import sources
-from testbed.deploy.images.contents import missing_programs
 from testbed.errors import InputError, TestbedError
 from testbed.home import home
 from testbed.notices import notice
@@ -78,11 +77,11 @@ def local_setup(runtime: RuntimeName, stack: StackName, offline: bool) -> Setup:
             if (found := check_engine(client.api.info(), home())).state == "problem":
                 raise TestbedError(found.detail)
             images = {kind: sources.provide(client, kind, offline) for kind in STACKS[stack].images}
-    programs = [name for part in STACKS[stack].software for name in part.executables]
-    if not programs:
+    if not STACKS[stack].software:
         return Setup(runtime=runtime, stack=stack, images=images)
-    if runtime == "netns" and (missing := missing_programs(programs)):
-        raise TestbedError(f"{missing[0]} is not on PATH")
+    if runtime == "netns":
+        for kind in STACKS[stack].images:
+            sources.require_installed(kind)
     is_mongo_image = runtime == "compose" and not sources.is_packed(images["database"])
     database = "mongod" if is_mongo_image else sources.installed_database()
     return Setup(runtime=runtime, stack=stack, n2=n2_transport(), database=database, images=images)

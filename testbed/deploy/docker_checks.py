@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.agent.checks.findings import Finding
+from testbed.agent.checks.versions import check_tag
 from testbed.agent.runtimes.engine import DockerDenied, compose_command, engine, is_snap
 from testbed.deploy.images import sources
 from testbed.deploy.images.contents import missing_programs, repository
@@ -83,7 +84,10 @@ def _check_snap(home: Path) -> Finding | None:
 
 
 def check_compose() -> Finding:
-    fix = "Install the docker-compose-plugin or docker-compose package, not PyPI's docker-compose."
+    fix = (
+        "Install the package docker-compose-v2 (Ubuntu), docker-compose (Debian) or "
+        "docker-compose-plugin (Docker's own), not PyPI's docker-compose."
+    )
     try:
         command = [*compose_command(), "version", "--short"]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
@@ -105,6 +109,9 @@ def check_image(client: Any, kind: ImageKind, offline: bool) -> Finding:
     packable = not named and _is_installed(kind)
     if packable and kind != "database" and client.api.images(repository(kind)):
         return PackedImage(check, "ok", f"{repository(kind)}, packed from this machine's files")
+    users = [name for name, stack in STACKS.items() if kind != "base" and kind in stack.images]
+    if named and kind in SOFTWARE and (tag := check_tag(SOFTWARE[kind], named)) and tag.fix:
+        return Finding(check, tag.state, tag.detail, tag.fix, (*_COMPOSE, *users))
     if image and sources.is_present(client, image):
         return Finding(check, "ok", image)
     ahead = "`testbed images` does that ahead of time."
@@ -114,7 +121,6 @@ def check_image(client: Any, kind: ImageKind, offline: bool) -> Finding:
         return PackedImage(check, "ok", "packed from this machine's files when needed")
     detail = f"{image} is not here and pulls are off" if image else "none is published for this CPU"
     fix = f"Allow pulls, load it with `docker load`, install its programs, or set {setting}."
-    users = [name for name, stack in STACKS.items() if kind != "base" and kind in stack.images]
     return Finding(check, "problem", detail, fix, (*_COMPOSE, *users))
 
 

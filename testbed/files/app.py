@@ -1,9 +1,11 @@
 """A request's `app`: the program that serves it on each replica's host. Nothing here runs it."""
 
 import base64
+import os
 import re
 import shlex
 import string
+import sys
 from collections.abc import Iterator
 from operator import not_
 from pathlib import Path, PurePosixPath
@@ -21,6 +23,10 @@ from testbed.files.tree import Keys
 
 ECHO_PORT = 7
 MOST_CARRIED_BYTES = 8 << 20
+WORKING_FOLDER = "/testbed/files"
+"""Where a program finds the files from beside the scenario."""
+SYSTEM_FOLDERS = ("/bin", "/sbin", "/lib", "/lib32", "/lib64", "/usr", "/opt", "/nix", "/etc")
+"""What it sees of the machine, besides Python and the folders on PATH."""
 _LINK_PORT = 4789
 _MOST_PAYLOAD_BYTES = 65_507
 
@@ -211,12 +217,37 @@ def with_carried(value: Keys) -> dict[str, Any]:
     except ValueError as error:
         raise Misfit(str(error), "command") from None
     listed = value.get("files") or []
+    folder = value.path.parent
+    written = [str(word) for word in words] if isinstance(words, list | tuple) else []
     carried = carry(
-        value.path.parent,
-        [str(word) for word in words] if isinstance(words, list | tuple) else [],
+        folder,
+        [_rebased(word, folder, "") for word in written],
         list(map(str, listed if isinstance(listed, list) else [listed])),
     )
-    return {**{key: each for key, each in value.items() if each is not None}, "carried": carried}
+    keys = {key: each for key, each in value.items() if each is not None}
+    if (command := [_rebased(word, folder, f"{WORKING_FOLDER}/") for word in written]) != written:
+        keys["command"] = command
+    return {**keys, "carried": carried}
+
+
+def _rebased(word: str, folder: Path, base: str) -> str:
+    """Lead an absolute path into the scenario's folder, as FILE or --option=FILE, to its copy."""
+    option, sign, name = ("", "", word) if word.startswith("/") else word.partition("=")
+    if not (name.startswith("/") and _exists(Path(name))):
+        return word
+    path, folder = Path(name).resolve(), folder.resolve()
+    if folder not in path.parents or _is_in_sight(Path(name), path):
+        return word
+    if not (path.is_file() or any(path.glob("*"))):  # such as a device, of which there is no copy
+        return word
+    return f"{option}{sign}{base}{path.relative_to(folder)}"
+
+
+def _is_in_sight(written: Path, real: Path) -> bool:
+    """Whether a program can open it where it is, as one of a virtual environment in that folder."""
+    shown = (*SYSTEM_FOLDERS, sys.prefix, *os.environ.get("PATH", "").split(":"))
+    is_shown = any(each != "/" and Path(each) in written.parents for each in shown)
+    return is_shown and bool(real.stat().st_mode & 0o004)
 
 
 AppOrEcho = Annotated[App, BeforeValidator(_read_app, json_schema_input_type=App | Literal["echo"])]
@@ -230,7 +261,7 @@ def carry(folder: Path, words: list[str], listed: list[str]) -> tuple[CarriedFil
             cause = f"no file {shown(name)} beside this one. {other_file(folder / name)}"
             raise Misfit(cause, "files")
     for name in (part for word in words for part in (word, word.partition("=")[2])):
-        # An absolute path is the machine's or the image's own.
+        # An absolute path that is left is the machine's or the image's own.
         if PurePosixPath(name).parts and not name.startswith("/") and _exists(folder / name):
             named.setdefault(name, "command")
     found: dict[str, CarriedFile] = {}

@@ -43,6 +43,8 @@ class Software:
     """The role whose log gives the version, and a pattern that finds it."""
     per_host: tuple[str, ...] = ()
     """The programs of the core that MEC machines run too, if each host has its own SMF."""
+    mended: tuple[tuple[int, ...], str] | None = None
+    """The first version without a fault that a lab can meet, and what older ones may do."""
 
     @property
     def executables(self) -> tuple[str, ...]:

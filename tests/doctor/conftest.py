@@ -6,6 +6,7 @@ import pytest
 
 from testbed.agent.runtimes.engine import compose_command, engine
 from testbed.errors import TestbedError
+from testbed.roles.open5gs import OPEN5GS, UERANSIM
 from tests.labs import require, unavailable
 
 
@@ -20,6 +21,16 @@ def fake(tmp_path, monkeypatch):
         (folder / name).chmod(0o755)
 
     return install
+
+
+@pytest.fixture
+def installed(fake):
+    for name in OPEN5GS.executables:
+        fake(name, "echo Open5GS v2.7.7")
+    for name in UERANSIM.executables:
+        fake(name, "echo v3.3.0; exit 1")
+    fake("mongod", "echo db version v7.0.14")
+    return fake
 
 
 @pytest.fixture

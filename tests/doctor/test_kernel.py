@@ -82,6 +82,12 @@ def test_refused_nftables_rules(ip, fake):
     assert (found.state, "not permitted" in found.detail) == ("problem", True)
 
 
+def test_an_nft_older_than_the_manual_names(ip, fake):
+    fake("nft", "echo 'nftables v0.9.8 (E.D.S.)'")
+    found = kernel.attempt(FEATURES["nftables"], ip)
+    assert (found.detail, "nftables 1.0.2 or later" in found.fix) == ("0.9.8 is too old", True)
+
+
 def test_no_nft(ip, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda *_, **__: None)
     found = kernel.attempt(FEATURES["nftables"], ip)

@@ -14,20 +14,9 @@ from testbed.agent.checks.self_test import try_stack
 from testbed.agent.site import Site
 from testbed.deploy.images import sources
 from testbed.doctor.programs import check_programs
-from testbed.roles.open5gs import OPEN5GS, UERANSIM
 from tests.labs import ping, running_lab
 
 SITE = Site(Path("/nonexistent"), "local", "token")
-
-
-@pytest.fixture
-def installed(fake):
-    for name in OPEN5GS.executables:
-        fake(name, "echo Open5GS v2.7.7")
-    for name in UERANSIM.executables:
-        fake(name, "echo v3.3.0; exit 1")
-    fake("mongod", "echo db version v7.0.14")
-    return fake
 
 
 def test_a_good_installation(installed):
@@ -40,6 +29,7 @@ def test_a_good_installation(installed):
     [
         ("open5gs-upfd", "echo Open5GS v2.6.6", "problem", "Install Open5GS 2.7.1 or later"),
         ("open5gs-upfd", "echo Open5GS v2.10.0", "note", "mixed versions"),
+        ("open5gs-amfd", "echo Open5GS v2.7.2", "note", "Install Open5GS 2.7.5 or later"),
         ("nr-ue", "echo v3.2.6", "problem", "Install UERANSIM 3.3.0 or later"),
         ("mongod", "echo db version v4.2.15", "problem", "Install MongoDB 4.4.0 or later"),
         ("mongod", "kill -ILL $$", "problem", "and its CPU"),

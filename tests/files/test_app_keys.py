@@ -54,3 +54,16 @@ def test_validate_lists_the_commands_and_runs_none(tmp_path):
     said = cli("validate", tmp_path / "s.yaml").stdout
     assert all(text in said for text in ("touch", "\\x1b[2K", "nobody", "'a.conf'"))
     assert not (tmp_path / "ran").exists()
+
+
+def test_an_absolute_path_into_the_scenarios_folder_leads_to_the_copy(tmp_path, monkeypatch):
+    for name in ("run.sh", "etc/a.conf", "env/bin/tool"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(name)
+    (tmp_path / "shell").symlink_to("/bin/sh")
+    monkeypatch.setenv("PATH", f"{tmp_path}/env/bin")
+    kept = ["/bin/sh", *(f"{tmp_path}/{name}" for name in ("shell", "env/bin/tool", "new.log"))]
+    command = [*kept, f"{tmp_path}/run.sh", f"--conf={tmp_path}/etc"]
+    app = app_of(tmp_path, f"{{command: {command}, port: 1}}", "redundancy: standby,")
+    assert app.command == (*kept, "/testbed/files/run.sh", "--conf=/testbed/files/etc")
+    assert [file.path for file in app.carried] == ["run.sh", "etc/a.conf"]

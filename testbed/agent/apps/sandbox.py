@@ -14,16 +14,14 @@ from testbed.agent.apps import sandbox_init
 from testbed.agent.ownership import detach
 from testbed.agent.site import Site, python_folders
 from testbed.errors import TestbedError
+from testbed.files.app import SYSTEM_FOLDERS, WORKING_FOLDER
 from testbed.plan import Node
 from testbed.roles.role import Sandbox
 
 NOBODY = 65534
 FOLDER = "apps"
 """In the lab's folder. It holds a folder for each sandboxed node."""
-FILES = "/testbed/files"
-"""The working directory, with the files from beside the scenario."""
 _SUPERVISOR = ("/bin/sh", "/testbed/supervise.sh")
-_SYSTEM = ("/bin", "/sbin", "/lib", "/lib32", "/lib64", "/usr", "/opt", "/nix", "/etc")
 _SYSTEM_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 _SCRATCH = ("/tmp", "/run")
 _NEVER_SHOWN = {"/", "/dev", "/proc", "/sys", "/var", "/home", "/root", *_SCRATCH}
@@ -64,7 +62,7 @@ def _programs() -> list[Mount]:
     libraries = os.environ.get("LD_LIBRARY_PATH", "").split(":")
     folders = {
         Path(os.path.normpath(name))
-        for name in (*_SYSTEM, *_search_path(), *libraries, *python_folders())
+        for name in (*SYSTEM_FOLDERS, *_search_path(), *libraries, *python_folders())
         if name.startswith("/") and os.path.isdir(name)  # noqa: PTH112 - False where forbidden
     } - set(map(Path, _NEVER_SHOWN))
     return [Mount(str(f), str(f)) for f in sorted(folders) if folders.isdisjoint(f.parents)]
@@ -77,7 +75,7 @@ def _mounts(node: Node, sandbox: Sandbox) -> list[Mount]:
         Mount(f"{own}/supervise.sh", _SUPERVISOR[1]),
         Mount(f"{own}/command", "/testbed/command"),
         Mount(f"{own}/hosts", "/etc/hosts"),
-        Mount(f"{own}/files", FILES, writable=True),
+        Mount(f"{own}/files", WORKING_FOLDER, writable=True),
         Mount(f"./logs/{node.name}.log", "/testbed/log", writable=True),
         Mount(f"./control/{node.name}", "/testbed/control", writable=True),
     ]
@@ -87,7 +85,7 @@ def _environment() -> dict[str, str]:
     """For a program of this machine. The last two variables undo what the base image sets."""
     return {
         "PATH": ":".join(_search_path()),
-        "HOME": FILES,
+        "HOME": WORKING_FOLDER,
         "PYTHONUNBUFFERED": "1",
         "LD_LIBRARY_PATH": os.environ.get("LD_LIBRARY_PATH", ""),
         "PYTHONHOME": "",
@@ -110,7 +108,7 @@ def compose_service(
         "entrypoint": _supervisor(sandbox),
         "command": [node.name],
         "user": "0" if capabilities else f"{NOBODY}:{NOBODY}",
-        **({"working_dir": FILES} if command else {}),
+        **({"working_dir": WORKING_FOLDER} if command else {}),
         "volumes": volumes,
         "tmpfs": [f"{folder}:exec,mode=1777" for folder in ([] if sandbox.image else _SCRATCH)],
         "network_mode": "none",
@@ -133,7 +131,7 @@ def start_sandbox(site: Site, node: Node, sandbox: Sandbox, marks: Mapping[str, 
         "root": str(root),
         "mounts": _mounts(node, sandbox),
         "scratch": _SCRATCH,
-        "folder": FILES,
+        "folder": WORKING_FOLDER,
         "user": 0 if sandbox.reads_frames else NOBODY,
         "command": [*_supervisor(sandbox), node.name],
     }

@@ -1,6 +1,7 @@
 """Try each kernel feature that a lab uses, in a namespace that is then thrown away."""
 
 import os
+import re
 import socket
 import subprocess
 from collections.abc import Callable
@@ -17,6 +18,8 @@ from testbed.agent.protocol import operation
 from testbed.agent.site import Site, find_tool
 from testbed.errors import TestbedError
 
+OLDEST_NFTABLES = "1.0.2"
+_EXTRA_MODULES = "Ubuntu's cloud kernels may need the package linux-modules-extra-$(uname -r)."
 _SHAPING_AND_LOSS = 'add rule netdev red send numgen random mod 2 < 1 dup to "red-vx" drop\n'
 _NET_ADMIN_FIX = (
     "Run as root on the machine itself. In a container, it needs the capabilities SYS_ADMIN and "
@@ -38,9 +41,17 @@ def _vxlan(ip: Any) -> None:
     ip.link("add", ifname="tunnel", kind="vxlan", vxlan_id=1, vxlan_port=VXLAN_PORT, state="up")
 
 
+def _parts(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")]
+
+
 def _nftables(ip: Any) -> None:
     if (nft := find_tool("nft")) is None:
         raise TestbedError("nft is not installed")
+    said = subprocess.run([nft, "--version"], capture_output=True, text=True, check=False).stdout
+    found = re.search(r"v(\d+(?:\.\d+)+)", said)
+    if found and _parts(found[1]) < _parts(OLDEST_NFTABLES):
+        raise TestbedError(f"{found[1]} is too old")
     ip.link("add", ifname="red-tag", kind="veth", peer="red-vx")
     rules = link_rules("red") + _SHAPING_AND_LOSS
     done = subprocess.run(
@@ -91,10 +102,11 @@ FEATURES = (
     Feature(
         "nftables",
         _nftables,
-        "Install nftables 1.0 or later (`sudo apt install nftables`), and run "
-        "`sudo modprobe -a nf_tables nft_fwd_netdev nft_dup_netdev nft_numgen nft_limit`.",
+        f"Install nftables {OLDEST_NFTABLES} or later (`sudo apt install nftables`), and run "
+        "`sudo modprobe -a nf_tables nft_fwd_netdev nft_dup_netdev nft_numgen nft_limit`. "
+        + _EXTRA_MODULES,
     ),
-    Feature("TBF", _tbf, "Run `sudo modprobe sch_tbf`."),
+    Feature("TBF", _tbf, f"Run `sudo modprobe sch_tbf`. {_EXTRA_MODULES}"),
     Feature("routing rules", _routing_rules, "Boot a kernel with CONFIG_IP_MULTIPLE_TABLES."),
     Feature(
         "SCTP",

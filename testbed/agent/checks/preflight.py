@@ -5,12 +5,14 @@ from testbed.agent.checks.functions import check_functions
 from testbed.agent.checks.inotify import try_inotify
 from testbed.agent.checks.kernel import try_kernel
 from testbed.agent.checks.memory import check_memory, free_mb
+from testbed.agent.checks.versions import check_software
 from testbed.agent.protocol import operation
 from testbed.agent.runtimes.engine import engine, is_snap
-from testbed.agent.site import Site
+from testbed.agent.site import Site, find_tool
 from testbed.errors import TestbedError
 from testbed.plan import LOCAL, Node
 from testbed.plan.platform import Setup
+from testbed.roles import STACKS
 
 
 @operation
@@ -24,6 +26,10 @@ def check_machine(site: Site, nodes: list[Node], setup: Setup) -> None:
     findings.append(try_inotify(site, len(share) * in_compose))
     if in_compose and site.machine != LOCAL:  # this machine's was checked when it was chosen
         findings += _check_remote_engine(site)
+    elif site.machine != LOCAL:
+        for part in STACKS[setup.stack].software:
+            if installed := list(filter(find_tool, part.executables)):
+                findings.append(check_software(part, installed))
     if problems := [finding for finding in findings if finding.state == "problem"]:
         lines = "".join(f"\n  {each.check}: {each.detail}. {each.fix}" for each in problems)
         raise TestbedError(f"{site.where} cannot run the lab:{lines}")

@@ -1,6 +1,5 @@
 """Put its `probe` to each request's app, from the request's UE."""
 
-import resource
 from functools import partial
 
 from measurements.probes.app import Asker, Question, http_get
@@ -23,7 +22,4 @@ def question_for(plan: Plan, service: Service) -> Question | None:
 def app_asker(site: Site, service: Service, timeout_s: float) -> Asker | None:
     if (question := question_for(site.plan, service)) is None:
         return None
-    # Each question that waits for its reply holds a descriptor.
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     return Asker(question, timeout_s, partial(site.inside, service.ue))

@@ -5,10 +5,10 @@ import os
 import subprocess
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from testbed.agent import ownership
+from testbed.agent import apparmor, ownership
 from testbed.agent.apps.sandbox import compose_service
 from testbed.agent.idle_group import IdleGroup
 from testbed.agent.runtimes.base import NodeToRun
@@ -27,6 +27,11 @@ LOCK_FILE = "compose.lock"
 _REMOVALS_AT_ONCE = 8
 
 
+def _security() -> list[str]:
+    """Without this, an agent that has a profile could not crash a node."""
+    return ["apparmor:unconfined"] if apparmor.profile() else []
+
+
 def _sandboxed(nodes: Sequence[NodeToRun], base: str, token: str) -> dict[str, dict[str, Any]]:
     services = {}
     for node, program in nodes:
@@ -35,6 +40,7 @@ def _sandboxed(nodes: Sequence[NodeToRun], base: str, token: str) -> dict[str, d
             service = compose_service(node, program.sandbox, program.command, base, marks)
             services[node.name] = service | {
                 "container_name": f"{ownership.prefix(token)}-{node.name}",
+                "security_opt": [*service["security_opt"], *_security()],
                 "labels": {LAB_LABEL: token, NODE_LABEL: node.name},
             }
     return services
@@ -47,6 +53,7 @@ class ComposeRuntime:
             "compose.yaml.j2",
             nodes=[entry for entry in nodes if entry[0].name not in sandboxed],
             apps=sandboxed,
+            security=_security(),
             roles=STACKS[setup.stack].roles,
             images=setup.images,
             project=ownership.prefix(token),
@@ -75,11 +82,15 @@ class ComposeRuntime:
         with _creating(site):
             if site.stopping.is_set():  # our command was killed, and we would kill the next one's
                 raise TestbedError("stopped while waiting for Compose")
-            kill_nodes(site, nodes)
+            # AppArmor may leave the containers to the engine. What runs outside them comes after.
+            with suppress(*[PermissionError] if apparmor.profile() else []):
+                kill_nodes(site, nodes)
         with engine() as client, ThreadPoolExecutor(_REMOVALS_AT_ONCE) as pool:
             found = _containers(client, site.token)
             chosen = [c for c in found if nodes is None or c["Labels"][NODE_LABEL] in nodes]
             list(pool.map(lambda container: remove_container(client, container["Id"]), chosen))
+        if apparmor.profile():
+            kill_nodes(site, nodes)
         if nodes is None:
             IdleGroup(site.token).remove()  # left by a campaign that was killed
 

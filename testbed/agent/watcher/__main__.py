@@ -3,7 +3,6 @@
 import heapq
 import json
 import os
-import resource
 import select
 import socket
 import sys
@@ -99,8 +98,6 @@ class Watcher:
 def main() -> None:
     # The watcher stands for a line card's timer, which is on time whatever else the machine does.
     run_in_real_time(_PRIORITY)
-    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     Watcher(socket.socket(fileno=int(sys.argv[1]))).run()
 
 

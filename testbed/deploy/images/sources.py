@@ -1,5 +1,6 @@
 """Which image serves for each part of a lab, and getting it."""
 
+import functools
 import importlib.util
 import os
 import platform
@@ -8,6 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
+from testbed.agent.checks.findings import Finding
+from testbed.agent.checks.versions import check_mongod, check_software, check_tag
 from testbed.agent.site import find_tool
 from testbed.deploy.images.contents import contents, missing_programs, repository
 from testbed.deploy.images.packing import Pack
@@ -47,6 +50,26 @@ def installed_database() -> Literal["mongod", "embedded"]:
     raise TestbedError(f"there is no subscriber database ({database_advice()})")
 
 
+def require_installed(kind: ImageKind) -> None:
+    """Raise if this machine's programs for a part will not do, and warn of what may go wrong."""
+    if kind in SOFTWARE:
+        if missing := missing_programs(SOFTWARE[kind].executables):
+            raise TestbedError(f"{missing[0]} is not on PATH")
+        _heed(check_software(SOFTWARE[kind]))
+    elif kind == "database" and installed_database() == "mongod":
+        _heed(check_mongod())
+
+
+def _heed(found: Finding | None) -> None:
+    if found and found.state == "problem":
+        raise TestbedError(f"{found.check} {found.detail} ({found.fix.rstrip('.')})")
+    if found and found.state == "note":
+        _warn_once(f"warning: {found.check} {found.detail}. {found.fix}")
+
+
+_warn_once = functools.cache(notice)
+
+
 def database_advice() -> str:
     mongodb = "put MongoDB's mongod on PATH, such as that of conda-forge's `mongodb=7.0`"
     if sys.version_info >= (3, 14):  # SecantusDB has no wheel for it
@@ -70,18 +93,27 @@ def is_present(client: Any, image: str) -> bool:
 
 def pull(client: Any, image: str) -> None:
     import docker
+    import requests
+    import urllib3
 
     notice(f"pulling {image}")
     try:
-        client.images.pull(image)
+        # Once a pull has begun, the engine reports a failure only in the stream.
+        steps = client.api.pull(image, stream=True, decode=True)
+        cause = next((step["error"] for step in steps if step.get("error")), None)
     except docker.errors.APIError as error:
-        raise TestbedError(f"{image} could not be pulled ({error.explanation})") from error
+        cause = error.explanation
+    except docker.errors.DockerException as error:  # the SDK's own, before it asks the engine
+        cause = f"{error}; check `credsStore` and `credHelpers` in Docker's config.json"
+    except (requests.RequestException, urllib3.exceptions.HTTPError):
+        cause = "the engine broke off"
+    if cause or not is_present(client, image):
+        raise TestbedError(f"{image} could not be pulled ({cause or 'the engine gave no reason'})")
 
 
 def pack(client: Any, kind: ImageKind) -> str:
     """The image of what is installed now. It is packed only if that has changed."""
-    if kind == "database":
-        installed_database()
+    require_installed(kind)
     image = Pack(contents(kind))
     if not is_present(client, image.name):
         notice(f"packing {image.name} from this machine's files")
@@ -96,6 +128,8 @@ def provide(client: Any, kind: ImageKind, offline: bool) -> str:
     """
 
     def fetched(image: str) -> str:
+        if kind in SOFTWARE:
+            _heed(check_tag(SOFTWARE[kind], image))
         if not is_present(client, image):
             if offline:
                 raise TestbedError(f"{image} has not been pulled")
@@ -127,8 +161,11 @@ def gather(client: Any, offline: bool) -> dict[ImageKind, str]:
                 pull(client, wanted)
         except TestbedError as error:
             notice(str(error))
-        if kind in SOFTWARE and not missing_programs(SOFTWARE[kind].executables):
-            pack(client, kind)
+        try:
+            if kind in SOFTWARE and not missing_programs(SOFTWARE[kind].executables):
+                pack(client, kind)
+        except TestbedError as error:
+            notice(f"the {kind} image is not packed: {error}")
         try:
             outcomes[kind] = provide(client, kind, offline=True)
         except TestbedError as error:

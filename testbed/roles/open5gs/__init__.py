@@ -38,6 +38,7 @@ OPEN5GS = Software(
     programs=_programs("open5gs"),
     version_flag="-v",
     oldest=(2, 7, 1),
+    mended=((2, 7, 5), "its AMF may not find an SMF that started before it"),
     version_line=("nrf", r"Open5GS daemon v(\S+)"),
     per_host=tuple(role.executable for role in _ROLES if isinstance(role, smf.Smf)),
 )

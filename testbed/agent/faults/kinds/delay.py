@@ -53,7 +53,7 @@ def _delay_cable(site: Site, ends: Sequence[cable_rules.CableEnd]) -> None:
         try:
             cable_rules.load(site, end, chains)
         except TestbedError as error:
-            needs = "a delay on a cable needs Linux 5.16 and nftables 1.0.1, or later"
+            needs = "a delay on a cable needs Linux 5.16 or later"
             raise TestbedError(f"{needs}. Without them, delay a UPF. {error}") from error
 
 
