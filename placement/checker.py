@@ -41,7 +41,6 @@ def breaches(
     stated = cells or {}
     hosts = {host.name: host for host in problem.hosts}
     requests = {request.name: request for request in problem.requests}
-    zones = problem.zone_failures
     faults = [f"unknown request {name!r}" for name in (*placements, *cloud) if name not in requests]
     faults += [
         f"request {name!r} is on unknown host {host!r}"
@@ -64,7 +63,7 @@ def breaches(
         if len(set(chosen)) < len(chosen):
             found.append(Breach("replicas", f"request {name!r} has two replicas on one host"))
         through = problem.cells_named(stated.get(name) or request.cells)
-        down = failure_through([hosts[host] for host in chosen], through, zones)
+        down = failure_through([hosts[host] for host in chosen], through, problem)
         if down > 1 - exact(request.availability):
             text = f"request {name!r} misses its availability"
             found.append(Breach("availability", text, name, float(1 - down)))

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations, islice, product
 
-from placement.model import TIE, Cell, Problem, exact
-from placement.parts import all_down
+from placement.model import TIE, Cell, Duct, Link, Problem, exact
+from placement.parts import FEW_PATHS, all_down, any_down, few_down
 from placement.reliability import in_turn, path_failure, paths_needed
 
 Paths = list[tuple[int, Cell]]
@@ -21,13 +21,18 @@ _MOST_REORDERED = 8
 
 
 class FailureModel:
-    """The parts of a problem that can fail, numbered: hosts, then zones, then cells."""
+    """The parts of a problem that can fail, numbered: hosts, zones, cells, links, ducts."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.zones = problem, problem.zone_failures
         chances = [each.failure for each in problem.hosts]
         chances += [*self.zones.values(), *(cell.failure for cell in problem.cells)]
+        risks: list[Link | Duct] = [*problem.links, *problem.ducts]
+        self._risks = {risk: n for n, risk in enumerate(risks, len(chances))}
+        chances += [risk.failure for risk in risks]
         self.failures = dict(enumerate(chances))
+        self._parts: dict[str, list[tuple[int, ...]]] = {}
+        self._alone: dict[str, list[float]] = {}
         zones: dict[str | None, tuple[int]] = {
             name: (n,) for n, name in enumerate(self.zones, len(problem.hosts)) if self.zones[name]
         }
@@ -38,10 +43,37 @@ class FailureModel:
         }
         self.kinds = [(chances[h], zone) for h, zone in enumerate(self.host_zones)]
         """Hosts of one kind can stand in for each other."""
-        self.undecided = False
-        """Whether a set of hosts was taken to fall short because it has too many orders to try."""
+        self.undecided: set[tuple[float, frozenset[int]]] = set()
+        """The availabilities and hosts taken to fall short, as there are too many orders to try."""
+
+    def parts(self, host: int, cell: Cell) -> tuple[int, ...]:
+        """All that can take a path down, with its links and ducts."""
+        if cell.name not in self._parts:
+            paths = (
+                (
+                    h,
+                    *self.host_zones[h],
+                    *self.cell_parts[cell.name],
+                    *map(self._risks.__getitem__, self.problem.risks(each, cell)),
+                )
+                for h, each in enumerate(self.problem.hosts)
+            )
+            self._parts[cell.name] = [
+                tuple(filter(self.failures.__getitem__, dict.fromkeys(path))) for path in paths
+            ]
+        return self._parts[cell.name][host]
+
+    def alone(self, cell: Cell) -> list[float]:
+        """For each host, the failure of one path to it through this cell."""
+        if cell.name not in self._alone:
+            paths = (self.parts(host, cell) for host in range(len(self.kinds)))
+            self._alone[cell.name] = [any_down(map(self.failures.__getitem__, p)) for p in paths]
+        return self._alone[cell.name]
 
     def estimate(self, paths: Paths) -> float:
+        if self.problem.has_risky_routes:
+            weigh = few_down if len(paths) <= FEW_PATHS else all_down
+            return weigh([self.parts(*path) for path in paths], self.failures, 1.0)
         parts = ((h, *self.host_zones[h], *self.cell_parts[cell.name]) for h, cell in paths)
         return all_down(parts, self.failures, 1.0)
 
@@ -50,7 +82,7 @@ class FailureModel:
         if abs(estimate - float(allowed)) > TIE * float(allowed):
             return estimate < allowed
         hosts = self.problem.hosts
-        return path_failure(((hosts[h], cell) for h, cell in paths), self.zones) <= allowed
+        return path_failure(((hosts[h], cell) for h, cell in paths), self.problem) <= allowed
 
 
 class Coverage:
@@ -60,10 +92,11 @@ class Coverage:
         self, model: FailureModel, cells: Sequence[Cell], kept: Mapping[int, Cell]
     ) -> None:
         self.model, self.cells, self.kept = model, cells, kept
+        self.kinds: Sequence[tuple[object, ...]] = model.kinds
         parts = {part for cell in cells for part in model.cell_parts[cell.name]}
         self.can_fail = any(model.failures[part] for part in parts)
         self._shares_zones = any(parts.intersection(zone) for zone in set(model.host_zones))
-        self.floor = path_failure(((None, cell) for cell in cells), model.zones)
+        self.floor = path_failure(((None, cell) for cell in cells), model.problem)
         """The probability that all the cells are down, which no choice of hosts gets below."""
         self._orders: dict[object, Sequence[Cell] | None] = {}
         self._fewest: dict[object, int] = {}
@@ -76,7 +109,7 @@ class Coverage:
         """
         if host not in self.kept:
             return True
-        return Coverage(self.model, self.cells, {}).meets(rest, availability)
+        return type(self)(self.model, self.cells, {}).meets(rest, availability)
 
     def allowed_to_hosts(self, availability: float) -> float:
         """Hosts that are down together more often than this fall short through any cells."""
@@ -99,6 +132,10 @@ class Coverage:
 
     def meets(self, hosts: Collection[int], availability: float) -> bool:
         return self._sufficient(hosts, availability) is not None
+
+    def failure(self, hosts: Collection[int], availability: float) -> float:
+        """About how often paths to all of these hosts would be down together."""
+        return self.model.estimate(self.paths(hosts, availability))
 
     def paths(self, hosts: Collection[int], availability: float) -> Paths:
         """A cell for each host, so that they meet the availability if they can.
@@ -125,7 +162,7 @@ class Coverage:
         return fixed, free, list(islice(in_turn(self.cells, self.taken(hosts)), len(free)))
 
     def _sufficient(self, hosts: Collection[int], availability: float) -> Paths | None:
-        kinds = self.model.kinds
+        kinds = self.kinds
         fixed, free, turns = self._split(sorted(hosts, key=lambda h: (kinds[h], h)))
         key = availability, tuple(h for h, _ in fixed), tuple(kinds[h] for h in free)
         if key not in self._orders:
@@ -137,7 +174,7 @@ class Coverage:
         self, fixed: Paths, free: list[int], turns: list[Cell], availability: float
     ) -> Sequence[Cell] | None:
         """Branch and bound. A host without a cell yet counts as behind all that are left."""
-        model, kinds = self.model, [self.model.kinds[h] for h in free]
+        model, kinds = self.model, [self.kinds[h] for h in free]
         if self.floor > 1 - exact(availability):
             return None
         if model.enough([*fixed, *zip(free, turns, strict=True)], availability):
@@ -155,7 +192,8 @@ class Coverage:
                 return [*chosen, *left.elements()]
             first = chosen[-1].name if n and kinds[n] == kinds[n - 1] else ""  # twins in one order
             stack += [(*chosen, cell) for cell in left if cell.name >= first]
-        model.undecided |= bool(stack)
+        if stack:
+            model.undecided.add((availability, frozenset([*free, *(h for h, _ in fixed)])))
         return None
 
     def _improved(self, paths: Paths, fixed: int) -> Paths:
@@ -169,7 +207,9 @@ class Coverage:
         return paths
 
 
-def cover(problem: Problem, running: Mapping[str, Mapping[str, str]]) -> dict[int, Coverage]:
+def cover(
+    problem: Problem, running: Mapping[str, Mapping[str, str]], kind: type[Coverage] = Coverage
+) -> dict[int, Coverage]:
     """The coverage of each request, if there are cells. `running` maps its hosts to their cells."""
     if not problem.cells:
         return {}
@@ -182,6 +222,6 @@ def cover(problem: Problem, running: Mapping[str, Mapping[str, str]]) -> dict[in
         kept = {index[host]: cells[cell] for host, cell in pairs if host in index and cell in cells}
         key = r if kept else request.cells
         if key not in shared:
-            shared[key] = Coverage(model, tuple(cells.values()), kept)
+            shared[key] = kind(model, tuple(cells.values()), kept)
         found[r] = shared[key]
     return found

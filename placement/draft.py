@@ -27,9 +27,7 @@ class Draft:
         """Whether these hosts, taking the request's cells in turn, give it its availability."""
         asked = self.problem.requests[_index(self._requests, request, "request")]
         chosen = [self.problem.hosts[h] for h in self._indices(hosts)]
-        down = failure_through(
-            chosen, self.problem.cells_named(asked.cells), self._instance.zone_failures
-        )
+        down = failure_through(chosen, self.problem.cells_named(asked.cells), self.problem)
         return bool(chosen) and down <= 1 - exact(asked.availability)
 
     def room(self, host: Host | str) -> dict[str, float]:

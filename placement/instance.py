@@ -4,9 +4,10 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from placement.coverage import cover
+from placement.coverage import Coverage, cover
 from placement.model import RESOURCES, TIE, Problem, amounts, exact
 from placement.reliability import failure
+from placement.routed import RoutedCoverage
 
 Assignment = dict[int, tuple[int, ...]]
 """The hosts of each served request, by their positions in the problem."""
@@ -41,9 +42,11 @@ class Instance:
         targets = {request.availability for request in self.requests}
         allowed = {asked: float(1 - exact(asked)) for asked in targets}
         self.allowed_failure = [allowed[request.availability] for request in self.requests]
-        self.coverage = cover(problem, running or {})
+        kind = RoutedCoverage if problem.has_risky_routes else Coverage
+        self.coverage = cover(problem, running or {}, kind)
+        self.routed = {r: c for r, c in self.coverage.items() if isinstance(c, RoutedCoverage)}
         self.fallible = {r: each for r, each in self.coverage.items() if each.can_fail}
-        """The coverage of each request whose cells can fail. For the others, only hosts count."""
+        """The coverage of each request whose cells or links can fail. Else only hosts count."""
         for r, coverage in self.fallible.items():
             self.allowed_failure[r] = coverage.allowed_to_hosts(self.requests[r].availability)
         rows = [*map(amounts, self.hosts), *map(amounts, self.requests)]

@@ -3,11 +3,12 @@
 import math
 import time
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 from placement.instance import Assignment, Instance, Task
 from placement.linear_program import LinearProgram
+from placement.model import exact
 from placement.vacancy import Vacancy, fewest_hosts, members
 
 # Listing a request's possible sets of hosts gives the tightest program, but only a few will fit.
@@ -17,7 +18,7 @@ _SLACK = 1e-5  # above HiGHS's tolerances, so that it rules out no set that only
 
 
 class IntegerProgram:
-    """A relaxation that is exact but for HiGHS's tolerances, cells, and the curve of a zone.
+    """A relaxation that is exact but for HiGHS's tolerances, cells, links and a zone's curve.
 
     Each answer is therefore rechecked, and what it got wrong is forbidden before the next try.
     """
@@ -87,12 +88,13 @@ class IntegerProgram:
         else:
             program.row(count, low=0)
             self._add_logarithms(request)
+            add_routes(program, instance, request, x, y)
 
     def _any_will_do(self, request: int, hosts: list[int], count: int) -> bool:
         """Whether any `count` of the hosts suffice, even the poorest in the poorest zone."""
         instance = self._instance
         if count > 1 and (coverage := instance.fallible.get(request)):
-            alike = len({coverage.model.kinds[h] for h in hosts}) == 1 and not coverage.kept
+            alike = len({coverage.kinds[h] for h in hosts}) == 1 and not coverage.kept
             return alike and instance.meets(request, hosts[:count])
         if count == 1:
             return all(instance.meets(request, [host]) for host in hosts)
@@ -193,6 +195,18 @@ class IntegerProgram:
                 here = [(self._replica[r][host], 1) for r in assignment if host in assignment[r]]
                 self.program.row(here, high=len(here) - 1)
         return faulty
+
+
+def add_routes(
+    program: LinearProgram, instance: Instance, request: int, x: Mapping[int, int], y: int
+) -> None:
+    """Where links can fail, the paths must suffice at least if they shared none."""
+    if routed := instance.routed.get(request):
+        need = -math.log(max(float(1 - exact(instance.requests[request].availability)), 1e-300))
+        if need >= _SLACK:
+            strengths = ((x[h], -math.log(max(routed.best_alone[h], 1e-300))) for h in x)
+            shares = [(column, min(1.0, strength / need)) for column, strength in strengths]
+            program.row([*shares, (y, -1 + _SLACK)], low=0)
 
 
 def _keep_to(deadline: float) -> None:

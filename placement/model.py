@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 RESOURCES = ("cpu", "ram_gb", "uplink_mbps", "downlink_mbps")
 
@@ -37,6 +37,8 @@ class Host:
     delay_ms: float = 0.0
     delays_ms: Mapping[str, float] = field(default_factory=dict, hash=False)
     """The one-way delay from each cell that is named, in place of `delay_ms`."""
+    routes: Mapping[str, Sequence[str]] = field(default_factory=dict, hash=False)
+    """The names of the links that a path from each cell takes."""
 
     def __post_init__(self) -> None:
         _require(self, f"host {self.name!r}", (*RESOURCES, "delay_ms"), ("failure",))
@@ -89,6 +91,29 @@ class Cell:
 
 
 @dataclass(frozen=True)
+class Link:
+    """A link of the transport network. A path needs every link of its route."""
+
+    name: str
+    failure: float = 0.0
+    duct: str | None = None
+
+    def __post_init__(self) -> None:
+        _require(self, f"link {self.name!r}", (), ("failure",))
+
+
+@dataclass(frozen=True)
+class Duct:
+    """Links that fail together, as when a digger cuts them all."""
+
+    name: str
+    failure: float
+
+    def __post_init__(self) -> None:
+        _require(self, f"duct {self.name!r}", (), ("failure",))
+
+
+@dataclass(frozen=True)
 class Cloud:
     """A distant site without a capacity limit. It earns no reward."""
 
@@ -106,9 +131,11 @@ class Problem:
     zones: tuple[Zone, ...] = ()
     cloud: Cloud | None = None
     cells: tuple[Cell, ...] = ()
+    links: tuple[Link, ...] = ()
+    ducts: tuple[Duct, ...] = ()
 
     def __post_init__(self) -> None:
-        for kind in ("host", "request", "zone", "cell"):
+        for kind in ("host", "request", "zone", "cell", "link", "duct"):
             for name, count in Counter(item.name for item in getattr(self, f"{kind}s")).items():
                 if count > 1:
                     raise PlacementError(f"{count} {kind}s are named {name!r}; rename all but one")
@@ -132,8 +159,44 @@ class Problem:
                     raise PlacementError(
                         f"request {request.name!r} lists cell {name!r} twice; list it once"
                     )
+        self._check_routes(cells)
 
-    @property
+    def _check_routes(self, cells: set[str]) -> None:
+        links, ducts = {link.name for link in self.links}, {duct.name for duct in self.ducts}
+        for link in self.links:
+            if link.duct is not None and link.duct not in ducts:
+                raise PlacementError(
+                    f"link {link.name!r} is in duct {link.duct!r}, which is not listed; "
+                    "add it to the ducts"
+                )
+        for host in self.hosts:
+            if host.routes and not cells:
+                raise PlacementError(f"host {host.name!r} has routes, but there are no cells")
+            if unknown := {name for route in host.routes.values() for name in route} - links:
+                raise PlacementError(
+                    f"a route to host {host.name!r} takes link {min(unknown)!r}, which is not "
+                    "listed; add it to the links"
+                )
+
+    @cached_property
+    def _risks(self) -> dict[str, list[Link | Duct]]:
+        ducts: dict[str | None, Duct] = {duct.name: duct for duct in self.ducts}
+        return {
+            link.name: [part for part in (link, ducts.get(link.duct)) if part and part.failure]
+            for link in self.links
+        }
+
+    @cached_property
+    def has_risky_routes(self) -> bool:
+        routes = (route for host in self.hosts for route in host.routes.values())
+        return any(self._risks[name] for route in routes for name in route)
+
+    def risks(self, host: Host, cell: Cell) -> tuple[Link | Duct, ...]:
+        """The links and ducts that can fail between a cell and a host."""
+        route = host.routes.get(cell.name, ())
+        return tuple(dict.fromkeys(part for name in route for part in self._risks[name]))
+
+    @cached_property
     def zone_failures(self) -> dict[str, float]:
         return {zone.name: zone.failure for zone in self.zones}
 

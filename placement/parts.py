@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
@@ -10,6 +10,7 @@ from placement.model import PlacementError, exact
 
 Part = TypeVar("Part", bound=Hashable)
 Number = TypeVar("Number", float, Fraction)
+FEW_PATHS = 12
 
 
 def any_path_up(
@@ -32,7 +33,8 @@ def any_path_up(
             )
         numbers[part] = len(numbers)
         chances[numbers[part]] = given if isinstance(given, Fraction) else exact(given)
-    return 1 - all_down(([numbers[part] for part in path] for path in listed), chances, Fraction(1))
+    numbered = [[numbers[part] for part in path if chances[numbers[part]]] for path in listed]
+    return 1 - (few_down if len(listed) <= FEW_PATHS else all_down)(numbered, chances, Fraction(1))
 
 
 def all_down(paths: Iterable[Iterable[int]], failures: Mapping[int, Number], one: Number) -> Number:
@@ -63,6 +65,40 @@ def all_down(paths: Iterable[Iterable[int]], failures: Mapping[int, Number], one
         return broken * down(others) + whole * down(frozenset(path - pivot for path in group))
 
     return down(frozenset(frozenset(part for part in path if failures[part]) for path in paths))
+
+
+def any_down(failures: Iterable[float]) -> float:
+    """The probability that at least one of these parts is down."""
+    down = 0.0
+    for failure in failures:
+        down += (1 - down) * failure
+    return down
+
+
+def few_down(paths: Sequence[Iterable[int]], failures: Mapping[int, Number], one: Number) -> Number:
+    """As `all_down`, and quicker for a few long paths: only their number makes the work grow."""
+    users: dict[int, int] = {}
+    for n, path in enumerate(paths):
+        for part in path:
+            users[part] = users.get(part, 0) | 1 << n
+    zero = one - one
+    groups: dict[int, Number] = {}  # parts that the same paths need count as one
+    for part, needing in users.items():
+        down = groups.get(needing)
+        groups[needing] = failures[part] if down is None else down + (one - down) * failures[part]
+    own = [(1 << n, groups.pop(1 << n, zero)) for n in range(len(paths))]
+    chances = {0: one}  # by the paths that shared parts have taken down
+    for needing, down in groups.items():
+        for cut, chance in [each for each in chances.items() if needing & ~each[0]]:
+            chances[cut] = chance * (one - down)
+            chances[cut | needing] = chances.get(cut | needing, zero) + chance * down
+    total = zero
+    for cut, chance in chances.items():
+        for bit, down in own:
+            if not bit & cut:
+                chance *= down
+        total += chance
+    return total
 
 
 def _apart(paths: frozenset[frozenset[int]]) -> Iterable[list[frozenset[int]]]:

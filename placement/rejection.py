@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from placement.instance import Assignment, Instance
 from placement.model import RESOURCES, Cloud, Problem, Request, exact
 from placement.reliability import cloud_availability
-from placement.vacancy import Vacancy
+from placement.vacancy import Vacancy, members
 
 _LABELS = dict(zip(RESOURCES, ("CPU", "RAM", "uplink", "downlink"), strict=True))
 
@@ -54,14 +54,34 @@ def _never(instance: Instance, empty: Vacancy, index: int) -> str | None:
         return reason
     if empty.suffice(index, near):
         return f"too few hosts are large enough: not enough {_scarce(empty, index)}"
+    if weak := _weak_link(instance, index, near):
+        return (
+            f"every route to a host takes {weak[0]}: it asks for {request.availability}, and "
+            f"that alone would give {_given(request, 1 - weak[1])}"
+        )
     count = near.bit_count()
     hosts = "the only host" if count == 1 else f"all {count} hosts"
     if near != empty.everywhere:
         hosts += f" within its max_delay_ms of {request.max_delay_ms:g}"
     achieved = _given(request, 1 - empty.failure(index, near))
     if coverage:
-        achieved += " through its cells"
+        achieved += " through its cells" + " and their links" * (index in instance.routed)
     return f"too few hosts: it asks for {request.availability}, and {hosts} would give {achieved}"
+
+
+def _weak_link(instance: Instance, index: int, hosts: int) -> tuple[str, float] | None:
+    """A link or duct that all paths would need and that is down too often, with its failure."""
+    if not (routed := instance.routed.get(index)):
+        return None
+    problem, allowed = instance.problem, 1 - exact(instance.requests[index].availability)
+    routes = (problem.risks(instance.hosts[h], c) for h in members(hosts) for c in routed.cells)
+    common = [risk for risk in next(routes) if exact(risk.failure) > allowed]
+    while common and (route := next(routes, None)) is not None:
+        common = [risk for risk in common if risk in route]
+    if not common:
+        return None
+    worst = max(common, key=lambda risk: risk.failure)
+    return f"the {type(worst).__name__.lower()} {worst.name!r}", worst.failure
 
 
 def _given(request: Request, reached: float) -> str:

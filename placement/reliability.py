@@ -23,31 +23,30 @@ def failure(hosts: Iterable[Host], zone_failures: Mapping[str, float]) -> Fracti
     return total
 
 
-def path_failure(paths: Iterable[tuple[Host | None, Cell]], zones: Mapping[str, float]) -> Fraction:
+def path_failure(paths: Iterable[tuple[Host | None, Cell]], problem: Problem) -> Fraction:
     """The probability that all of these paths are down at once. None is a host that never is."""
-    failures: dict[object, float] = dict([*zones.items(), (None, 0)])
+    failures: dict[object, float] = dict([*problem.zone_failures.items(), (None, 0)])
     parts = []
-    for path in paths:
-        ends = [end for end in path if end is not None]
-        failures.update((end, end.failure) for end in ends)
-        parts.append([*ends, *(end.zone for end in ends)])
+    for host, cell in paths:
+        ends: list[Host | Cell] = [host, cell] if host else [cell]
+        links = problem.risks(host, cell) if host else ()
+        failures.update((part, part.failure) for part in (*ends, *links))
+        parts.append([*ends, *links, *(end.zone for end in ends)])
     return 1 - any_path_up(parts, failures)
 
 
-def failure_through(
-    hosts: Sequence[Host], cells: Sequence[Cell], zones: Mapping[str, float]
-) -> Fraction:
+def failure_through(hosts: Sequence[Host], cells: Sequence[Cell], problem: Problem) -> Fraction:
     """The probability that paths to these hosts are all down, if they take the cells in turn."""
     if cells:
-        return path_failure(zip(hosts, cycle(cells)), zones)
-    return failure({host.name: host for host in hosts}.values(), zones)
+        return path_failure(zip(hosts, cycle(cells)), problem)
+    return failure({host.name: host for host in hosts}.values(), problem.zone_failures)
 
 
 def cloud_availability(problem: Problem, cell_names: Sequence[str] = ()) -> Fraction:
     """The cloud is reached by one path, through the first of the cells."""
     up = exact(problem.cloud.availability if problem.cloud else 0)
     for cell in problem.cells_named(cell_names)[:1]:
-        up *= 1 - path_failure([(None, cell)], problem.zone_failures)
+        up *= 1 - path_failure([(None, cell)], problem)
     return up
 
 
@@ -62,7 +61,7 @@ def availability(
     if unknown := set(names) - set(known):
         raise PlacementError(f"the problem has no host named {min(unknown)!r}")
     hosts = [known[name] for name in names]
-    return float(1 - failure_through(hosts, problem.cells_named(cells), problem.zone_failures))
+    return float(1 - failure_through(hosts, problem.cells_named(cells), problem))
 
 
 def in_turn(cells: Sequence[Cell], taken: Iterable[Cell] = ()) -> Iterator[Cell]:
@@ -84,7 +83,7 @@ def paths_needed(
 ) -> int | None:
     """Equation (2) through cells. None if the problem has too few hosts, or none would suffice."""
     zones, allowed = problem.zone_failures, 1 - exact(availability)
-    if path_failure(((None, cell) for cell in cells), zones) > allowed:
+    if path_failure(((None, cell) for cell in cells), problem) > allowed:
         return None
     failures: dict[object, float | Fraction] = dict([*zones.items(), (None, 0)])
     paths = {}

@@ -60,8 +60,9 @@ class Vacancy:
         if key not in self._failures:
             hosts = list(members(mask))
             if coverage := instance.fallible.get(request):
-                paths = coverage.paths(hosts, instance.requests[request].availability)
-                self._failures[key] = coverage.model.estimate(paths)
+                self._failures[key] = coverage.failure(
+                    hosts, instance.requests[request].availability
+                )
             else:
                 self._failures[key] = instance.estimate_failure(hosts)
         return self._failures[key]
@@ -71,6 +72,8 @@ class Vacancy:
         return instance.requests[request].availability, instance.fallible.get(request), mask
 
     def _suffice(self, request: int, mask: int) -> bool:
+        if request in self._instance.routed:  # which looks for a few that do by itself
+            return self._instance.meets(request, list(members(mask)))
         hosts: list[int] = []
         for host in members(mask):
             hosts.append(host)
@@ -93,9 +96,15 @@ def fewest_hosts(
     """A smallest set of candidates that completes `start`, or None if they all fall short.
 
     Taking the best next host each time is optimal, as each host of a zone helps less than the last.
-    Through cells that can fail, it gives a set with no needless host, but maybe not a smallest.
+    Where cells or links can fail, it gives a set with no needless host, but maybe not a smallest.
     """
     chosen = list(start)
+    if routed := instance.routed.get(request):
+        chosen = [*start, *sorted(set(candidates) - set(start))]
+        if not instance.meets(request, chosen):
+            return None
+        few = routed.choose(chosen, instance.requests[request].availability, start)
+        return instance.trim(request, few or chosen, keep=start)
     queues: dict[str | None, list[int]] = {}
     for host in sorted(
         set(candidates) - set(start), key=lambda h: (-instance.hosts[h].failure, -h)

@@ -26,27 +26,35 @@ static bool go_on(void *context) {
 }
 
 /* The contents of a bytes object are aligned for any scalar. */
-static Site site_of(const char *hosts, Py_ssize_t host_bytes, Py_ssize_t request_bytes) {
-    return (Site){.host = (const HostRecord *)hosts,
-                  .hosts = (int)(host_bytes / sizeof(HostRecord)),
-                  .requests = (int)(request_bytes / sizeof(RequestRecord))};
+static bool read_records(PyObject *records, Site *site, const int32_t **starts) {
+    const char *hosts, *requests, *listed, *turns, *routes = NULL;
+    Py_ssize_t host_bytes, request_bytes, unused;
+    if (!PyArg_ParseTuple(records, "y#y#y#y#|y#", &hosts, &host_bytes, &requests, &request_bytes,
+                          &listed, &unused, &turns, &unused, &routes, &unused))
+        return false;
+    *site = (Site){.host = (const HostRecord *)hosts,
+                   .hosts = (int)(host_bytes / sizeof(HostRecord)),
+                   .given = (const RequestRecord *)requests,
+                   .requests = (int)(request_bytes / sizeof(RequestRecord)),
+                   .turn = (const TurnRecord *)turns};
+    *starts = (const int32_t *)listed;
+    if (routes) load_routes(site, routes);
+    return true;
 }
 
 static PyObject *bound(PyObject *module, PyObject *args) {
-    const char *hosts, *requests, *starts, *turns;
-    Py_ssize_t host_bytes, request_bytes, start_bytes, turn_bytes;
+    PyObject *records, *stop;
     int passes;
     double seconds, value = 0;
-    PyObject *stop;
-    if (!PyArg_ParseTuple(args, "(y#y#y#y#)idY", &hosts, &host_bytes, &requests, &request_bytes,
-                          &starts, &start_bytes, &turns, &turn_bytes, &passes, &seconds, &stop))
+    Site site;
+    const int32_t *starts;
+    if (!PyArg_ParseTuple(args, "OidY", &records, &passes, &seconds, &stop) ||
+        !read_records(records, &site, &starts))
         return NULL;
-    Site site = site_of(hosts, host_bytes, request_bytes);
     Unlocked unlocked = {.stop = PyByteArray_AS_STRING(stop)};
     unlocked.thread = PyEval_SaveThread();
     double *advice = reserve(&site, advice_length(&site), sizeof(double));
-    if (load_site(&site, (const RequestRecord *)requests, (const int32_t *)starts))
-        value = find_prices(&site, passes, seconds, advice, go_on, &unlocked);
+    if (load_site(&site, starts)) value = find_prices(&site, passes, seconds, advice, go_on, &unlocked);
     PyEval_RestoreThread(unlocked.thread);
     PyObject *result = NULL;
     if (site.out_of_memory) PyErr_NoMemory();
@@ -70,25 +78,24 @@ static PyObject *best_hosts(const State *state) {
 }
 
 static PyObject *search(PyObject *module, PyObject *args) {
-    const char *hosts, *requests, *starts, *turns, *prices;
-    Py_ssize_t host_bytes, request_bytes, start_bytes, turn_bytes, price_bytes;
+    PyObject *records, *stop;
+    const char *prices;
+    Py_ssize_t price_bytes;
     Budget budget = {.go_on = go_on};
     double seconds;
     unsigned long long seed;
-    PyObject *stop;
-    if (!PyArg_ParseTuple(args, "(y#y#y#y#)y#dddKY", &hosts, &host_bytes, &requests, &request_bytes,
-                          &starts, &start_bytes, &turns, &turn_bytes, &prices, &price_bytes,
-                          &budget.target, &budget.work, &seconds, &seed, &stop))
+    Site site;
+    const int32_t *starts;
+    if (!PyArg_ParseTuple(args, "Oy#dddKY", &records, &prices, &price_bytes, &budget.target,
+                          &budget.work, &seconds, &seed, &stop) ||
+        !read_records(records, &site, &starts))
         return NULL;
     budget.seed = seed;
-    Site site = site_of(hosts, host_bytes, request_bytes);
-    site.turn = (const TurnRecord *)turns;
     Search run = {.prices = (const double *)prices};
     Unlocked unlocked = {.stop = PyByteArray_AS_STRING(stop)};
     unlocked.thread = PyEval_SaveThread();
     budget.deadline_s = now_s() + seconds, budget.context = &unlocked;
-    if (load_site(&site, (const RequestRecord *)requests, (const int32_t *)starts))
-        anneal(&run, &site, budget);
+    if (load_site(&site, starts)) anneal(&run, &site, budget);
     if (!site.out_of_memory) economise(&run.state, &site);
     PyEval_RestoreThread(unlocked.thread);
     PyObject *result = NULL;

@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from itertools import chain, islice
 
 from placement.best.nearness import Nearness
+from placement.best.routes import route_table
 from placement.instance import Assignment, Instance, Task
 from placement.model import RESOURCES, TIE, Cell, exact
 from placement.reliability import in_turn
 
-Records = tuple[bytes, bytes, bytes, bytes]
+Records = tuple[bytes, ...]
+"""Hosts, requests, starting hosts, turns, and routes if links can fail."""
 _HOST = struct.Struct("4i2d2i")
 _REQUEST = struct.Struct("4i3d8i")
 _TURN = struct.Struct("2d2i")
@@ -25,19 +27,20 @@ class _Turns:
         self._instance, self._zones = instance, zones
         self._firsts: dict[object, int] = {}
         self.records: list[bytes] = []
+        self.cells: dict[Cell, int] = {}
 
     def add(self, cells: tuple[Cell, ...], taken: tuple[Cell, ...]) -> int:
         if (cells, taken) not in self._firsts:
             self._firsts[cells, taken] = len(self.records)
-            packed = {cell: self._pack(cell, n) for n, cell in enumerate(cells)}
+            packed = {cell: self._pack(cell) for cell in cells}
             turns = islice(chain(taken, in_turn(cells, taken)), _MOST_PATHS)
             self.records += [packed[cell] for cell in turns]
         return self._firsts[cells, taken]
 
-    def _pack(self, cell: Cell, number: int) -> bytes:
+    def _pack(self, cell: Cell) -> bytes:
         shared = 0.0 if cell.zone is None else self._instance.zone_failures[cell.zone]
         zone = self._zones.setdefault(cell.zone, len(self._zones))
-        return _TURN.pack(cell.failure, shared, zone, number)
+        return _TURN.pack(cell.failure, shared, zone, self.cells.setdefault(cell, len(self.cells)))
 
 
 class Encoding:
@@ -59,6 +62,7 @@ class Encoding:
         """Amounts of over 28 bits are rounded: generously for a bound, safely for a search.
 
         A bound must hold for every order of a request's hosts, so it gets no turns of cells.
+        Where links can fail it tries the orders itself, unless running paths keep their cells.
         """
         instance, task = self.instance, self.task
         scales = list(zip(self._ceilings, self._units, strict=True))
@@ -87,7 +91,10 @@ class Encoding:
                 pins = tuple(sorted(pins, key=lambda h: h not in coverage.kept))
                 allowed = float(1 - exact(request.availability))
                 fewest = coverage.fewest(request.availability, pins)
-                if not generous:
+                if (routed := instance.routed.get(r)) and fewest:
+                    near_hosts = [h for h in self._hosts if instance.near(r, h)]
+                    fewest *= not routed.is_hopeless(near_hosts, request.availability)
+                if not generous or (routed and not routed.kept):
                     first_turn = turns.add(tuple(coverage.cells), coverage.taken(pins))
             start = dict.fromkeys((*pins, *task.required.get(r, ())))
             starts.extend(position[h] for h in start)
@@ -112,13 +119,18 @@ class Encoding:
                 )
             )
         starts += nearness.orders
-        return b"".join(hosts), b"".join(requests), starts.tobytes(), b"".join(turns.records)
+        listed = b"".join(hosts), b"".join(requests), starts.tobytes(), b"".join(turns.records)
+        if any_routed := next(iter(instance.routed.values()), None):
+            return *listed, route_table(any_routed.model, turns.cells, self._hosts)
+        return listed
 
     def decode(self, found: list[bytes]) -> Assignment:
         """The search lets near-ties in availability pass, so they are settled exactly here."""
         assignment = {}
         for r, packed in zip(self.task.requests, found, strict=True):
             hosts = [self._hosts[n] for n in array("i", packed)]
+            if hosts and (routed := self.instance.routed.get(r)):
+                routed.suggest(hosts, self.instance.requests[r].availability)
             if self.instance.meets(r, hosts):
                 assignment[r] = self.instance.trim(r, hosts, keep=self.task.pinned.get(r, ()))
         return assignment

@@ -10,6 +10,10 @@ typedef struct {
     int host;
 } Strong;
 
+typedef struct {
+    double cost, failure;
+} Offer;
+
 /* Each host has a stall, the strongest host first. Stalls stand in aisles, so that a request can
  * pass by a whole aisle whose lowest cost is too high. */
 typedef struct {
@@ -22,6 +26,8 @@ typedef struct {
     int *listed, *trial, *chosen; /* stalls */
     int listed_count, chosen_count, tries_left;
     double chosen_cost, best_rate;
+    Offer *front; /* where links can fail: the paths that fail less than every cheaper one */
+    int front_count;
 } Market;
 
 static inline double wanted(const Request *r, int good) {
@@ -41,6 +47,7 @@ static bool open_market(Market *m, Site *site) {
     float *numbers = reserve(site, (GOODS + 2) * stalls, sizeof(float));
     int *lists = reserve(site, 4 * stalls, sizeof(int));
     m->stall = reserve(site, site->hosts, sizeof(Strong));
+    m->front = reserve(site, site->hosts, sizeof(Offer));
     if (site->out_of_memory) return false;
     for (int k = 0; k < GOODS; k++) m->price[k] = numbers + k * stalls;
     m->cost = numbers + GOODS * stalls, m->lowest = m->cost + stalls;
@@ -149,6 +156,73 @@ static double shop_front(Market *m, const Request *r) {
     return fmax(need * m->best_rate, r->fewest * least);
 }
 
+/* No further paths that cost less than this lower a failure by such a factor. */
+static inline double least_for(const Market *m, double factor) {
+    double least = m->cost[m->listed[0]], one = INFINITY, two = INFINITY;
+    const Offer *front = m->front;
+    for (int a = 0, b = m->front_count - 1; a <= b;) {
+        if (front[a].failure * front[b].failure * factor > 1) a++;
+        else two = fmin(two, front[a].cost + front[b].cost), b--;
+    }
+    for (int a = m->front_count - 1; a >= 0 && front[a].failure * factor <= 1; a--)
+        one = front[a].cost;
+    double few = fmin(one, two);
+    if (few <= 3 * least) return few;
+    return fmin(few, fmax(3 * least, m->best_rate * log(fmin(factor, 1e100))));
+}
+
+/* Where links can fail, the n-th host is behind the n-th cell, and sets are weighed exactly.
+ * `down` is the failure of the first n paths, which each further one lowers at most by its own.
+ * A set that is too long or too entangled to weigh is taken to suffice, which keeps the bound. */
+static void try_routes(Market *m, const Request *r, int *paths, int *places, int n, double cost,
+                       double down) {
+    const Site *site = m->site;
+    double allowed = site->given[r - site->request].allowed_through_cells;
+    double least = m->cost[m->listed[0]];
+    int row = path_to(site, r, n, 0), first = 0, more = r->fewest - n - 1;
+    for (int i = 0; i < n; i++) /* the hosts behind one cell come in one order */
+        if (paths[i] - m->host[m->trial[i]] == row) first = places[i] + 1;
+    for (int i = first; i < m->listed_count; i++) {
+        int stall = m->trial[n] = m->listed[places[n] = i];
+        double sum = cost + m->cost[stall];
+        if (sum + least * (more > 0 ? more : 0) >= m->chosen_cost) return;
+        double after = down * site->routes.alone[paths[n] = row + m->host[stall]];
+        if (after > allowed && sum + least_for(m, after / allowed) >= m->chosen_cost) continue;
+        if (holds(places, n, i)) continue;
+        if (m->tries_left-- <= 0) return;
+        after = n + 1 < LONGEST_SET ? routes_down(&site->routes, paths, n + 1) : -1;
+        if (after <= allowed) offer(m, m->trial, n + 1, sum);
+        else if (sum + least_for(m, after / allowed) < m->chosen_cost)
+            try_routes(m, r, paths, places, n + 1, sum, after);
+    }
+}
+
+/* Lists the affordable stalls, cheapest first, and what strength so much money can buy. Returns a
+ * cost that no set undercuts, for when the search is cut short. */
+static double shop_routes(Market *m, const Request *r) {
+    const Site *site = m->site;
+    list_cheapest(m, r, site->hosts);
+    if (m->listed_count < r->fewest) return m->chosen_cost;
+    int rows[LONGEST_SET], cells = 0, paths[LONGEST_SET], places[LONGEST_SET];
+    for (int n = 0; n < LONGEST_SET; n++)
+        if (!holds(rows, cells, path_to(site, r, n, 0))) rows[cells++] = path_to(site, r, n, 0);
+    m->front_count = 0, m->best_rate = INFINITY;
+    double best = 1;
+    for (int i = 0; i < m->listed_count; i++) {
+        double alone = 1, cost = m->cost[m->listed[i]];
+        for (int n = 0; n < cells; n++)
+            alone = fmin(alone, site->routes.alone[rows[n] + m->host[m->listed[i]]]);
+        if (alone >= best) continue;
+        m->front[m->front_count++] = (Offer){cost, best = alone};
+        m->best_rate = fmin(m->best_rate, cost / strength_of(alone));
+    }
+    double allowed = site->given[r - site->request].allowed_through_cells;
+    double floor = r->fewest * m->cost[m->listed[0]];
+    if (allowed < 1) floor = fmax(floor, least_for(m, 1 / allowed));
+    try_routes(m, r, paths, places, 0, 0, 1);
+    return floor;
+}
+
 /* Chooses the cheapest stalls found in so many tries, or none if they cost `most` or more.
  * Returns a cost that no sufficient set undercuts, and that is at most `most`. */
 static double buy(Market *m, const Request *r, double most, int tries) {
@@ -156,7 +230,9 @@ static double buy(Market *m, const Request *r, double most, int tries) {
     quote(m, r);
     double floor = 0;
     bool by_count = r->any_will_do || r->fewest >= LONGEST_SET;
-    if (by_count || r->near <= FEW_HOSTS) {
+    if (r->over_links && !by_count) {
+        floor = shop_routes(m, r);
+    } else if (by_count || r->near <= FEW_HOSTS) {
         int hosts[FEW_HOSTS];
         list_cheapest(m, r, by_count ? r->fewest : FEW_HOSTS);
         if (m->listed_count < r->fewest) return most;

@@ -8,7 +8,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "cells.h"
+#include "routes.h"
 
 /* CPU, RAM, uplink and downlink in one register, on any processor that GCC or Clang knows. */
 typedef int32_t Amounts __attribute__((vector_size(16)));
@@ -49,7 +49,7 @@ typedef struct {
     int fewest;                 /* replicas that it needs at least; 0 if it cannot be served */
     int most;                   /* replicas that it may hold */
     bool required, any_will_do; /* any `fewest` of its hosts give it its availability */
-    bool through_cells;
+    bool through_cells, over_links;
     const int32_t *start;
     int near;                       /* how many hosts are near enough */
     const int32_t *nearest, *place; /* NULL if those are the first `reach` */
@@ -60,11 +60,12 @@ typedef struct {
     const HostRecord *host;
     const RequestRecord *given;
     const TurnRecord *turn;
+    Routes routes; /* all NULL unless links can fail */
     Amounts *capacity;
     Request *request;
     double *alone;  /* by host: the failure of a single replica there */
     double *within; /* scratch, by zone; all 1 between uses */
-    void *blocks[32];
+    void *blocks[40];
     int block_count;
     bool out_of_memory;
 } Site;
@@ -184,6 +185,23 @@ static bool enough_through_cells(const Site *site, const Request *r, const int *
     return paths_down(parts, count, own, n) <= given->allowed_through_cells;
 }
 
+/* The number of the path that a request's n-th replica has on host h. */
+static inline int path_to(const Site *site, const Request *r, int n, int h) {
+    return site->turn[site->given[r - site->request].first_turn + n].cell * site->hosts + h;
+}
+
+/* Sharing links only makes paths worse, so a plain product turns most sets down. */
+static bool enough_over_links(const Site *site, const Request *r, const int *hosts, int n) {
+    if (n > MOST_PATHS) return false;
+    int paths[MOST_PATHS];
+    double down = 1, allowed = site->given[r - site->request].allowed_through_cells;
+    for (int i = 0; i < n; i++)
+        down *= site->routes.alone[paths[i] = path_to(site, r, i, hosts[i])];
+    if (down > allowed) return false;
+    down = routes_down(&site->routes, paths, n);
+    return 0 <= down && down <= allowed;
+}
+
 /* Sharing a zone only makes hosts worse, so a plain product settles most cases. */
 static inline bool hosts_suffice(const Site *site, const Request *r, const int *hosts, int n) {
     double down = 1;
@@ -198,6 +216,7 @@ static inline bool hosts_suffice(const Site *site, const Request *r, const int *
 
 static inline bool enough(const Site *site, const Request *r, const int *hosts, int n) {
     if (n < r->fewest) return false;
+    if (r->over_links) return enough_over_links(site, r, hosts, n);
     return r->any_will_do || (hosts_suffice(site, r, hosts, n) &&
                               (!r->through_cells || enough_through_cells(site, r, hosts, n)));
 }
@@ -245,9 +264,17 @@ static bool any_will_do(const Site *site, const Request *r) {
     return shared + (1 - shared) * down <= r->allowed_failure;
 }
 
-static bool load_site(Site *site, const RequestRecord *records, const int32_t *starts) {
+static void load_routes(Site *site, const char *table) {
+    int parts = ((const int32_t *)table)[0], paths = ((const int32_t *)table)[1];
+    Routes *routes = &site->routes;
+    routes->failure = (const double *)table + 1, routes->alone = routes->failure + parts;
+    routes->first = (const int32_t *)(routes->alone + paths);
+    routes->part = routes->first + paths + 1;
+    routes->users = reserve(site, parts, sizeof(uint32_t));
+}
+
+static bool load_site(Site *site, const int32_t *starts) {
     const int32_t *orders = starts;
-    site->given = records;
     site->capacity = reserve(site, site->hosts, sizeof(Amounts));
     site->request = reserve(site, site->requests, sizeof(Request));
     site->within = reserve(site, site->hosts, sizeof(double));
@@ -260,7 +287,7 @@ static bool load_site(Site *site, const RequestRecord *records, const int32_t *s
         site->within[h] = 1, site->alone[h] = zone_down(&site->host[h], site->host[h].failure);
     }
     for (int i = 0; i < site->requests; i++) {
-        const RequestRecord *given = &records[i];
+        const RequestRecord *given = &site->given[i];
         Request *r = &site->request[i];
         *r = (Request){.reward = given->reward,
                        .allowed_failure = given->allowed_failure,
@@ -269,6 +296,7 @@ static bool load_site(Site *site, const RequestRecord *records, const int32_t *s
                        .starts = given->starts,
                        .required = given->required,
                        .through_cells = given->first_turn >= 0,
+                       .over_links = given->first_turn >= 0 && site->routes.users,
                        .start = starts};
         starts += r->starts;
         r->near = given->near;

@@ -3,7 +3,7 @@
 from placement.instance import Instance, Task
 from placement.placers.interface import Answer, Budget, Placer
 from placement.placers.lp import relax, replica_counts
-from placement.placers.rounding import Rounded, round_randomly
+from placement.placers.rounding import Rounded, round_randomly, without_shortfalls
 
 
 def drop_greedily(instance: Instance, rounded: Rounded) -> Rounded:
@@ -25,7 +25,7 @@ def solve(instance: Instance, task: Task, budget: Budget) -> Answer:
     answer = kept.answer(relaxation)
     for request in rounded.served - kept.served:
         answer.reasons[request] = "dropped from an overloaded host"
-    return answer
+    return without_shortfalls(instance, answer)
 
 
 PLACER = Placer(solve)

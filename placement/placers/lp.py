@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from placement.instance import Instance, Task
+from placement.integer_program import add_routes
 from placement.linear_program import LinearProgram
 from placement.model import RESOURCES, PlacementError
 from placement.placers.interface import Answer, Budget, Placer
@@ -45,7 +46,9 @@ def replica_counts(instance: Instance, algorithm: str) -> list[int | None]:
     ]
 
 
-def relax(instance: Instance, replicas: Sequence[int | None], budget: Budget) -> Relaxation:
+def relax(
+    instance: Instance, replicas: Sequence[int | None], budget: Budget, counts_links: bool = True
+) -> Relaxation:
     program = LinearProgram()
     x: list[dict[int, int]] = []
     y: dict[int, int] = {}
@@ -56,8 +59,12 @@ def relax(instance: Instance, replicas: Sequence[int | None], budget: Budget) ->
             continue
         x.append({h: program.variable() for h in near})
         y[r] = program.variable(gain=request.reward)
-        # (4a) as an equation: the optimum is the same, and no spare replica can enter it.
-        program.row([*((column, 1) for column in x[r].values()), (y[r], -count)], 0, 0)
+        replicas_less_psi = [*((column, 1) for column in x[r].values()), (y[r], -count)]
+        if counts_links and r in instance.routed:  # Psi is then only the fewest that could do
+            program.row(replicas_less_psi, low=0)
+            add_routes(program, instance, r, x[r], y[r])
+        else:  # (4a) as an equation: the optimum is the same, and no spare replica can enter it.
+            program.row(replicas_less_psi, 0, 0)
     for h, capacity in enumerate(instance.capacity):
         for k in range(len(RESOURCES)):  # (4c) to (4f)
             unit = max(capacity[k], *(instance.demand[r][k] for r in y), 1)

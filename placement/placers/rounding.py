@@ -34,9 +34,20 @@ def round_randomly(relaxation: Relaxation, seed: int) -> Rounded:
     return Rounded(x, frozenset(served))
 
 
+def without_shortfalls(instance: Instance, answer: Answer) -> Answer:
+    """The paper's algorithms only count replicas, so they may draw paths that links let down."""
+    drawn = answer.assignment
+    short = [r for r in drawn if r in instance.routed and not instance.meets(r, drawn[r])]
+    reasons = dict.fromkeys(short, "the hosts that it drew fall short over their links")
+    kept = {r: hosts for r, hosts in drawn.items() if r not in reasons}
+    return replace(answer, assignment=kept, reasons={**answer.reasons, **reasons})
+
+
 def solve(instance: Instance, task: Task, budget: Budget) -> Answer:
     relaxation = relax(instance, replica_counts(instance, "rounding"), budget)
-    answer = round_randomly(relaxation, budget.seed).answer(relaxation)
+    answer = without_shortfalls(
+        instance, round_randomly(relaxation, budget.seed).answer(relaxation)
+    )
     return _with_lemmas(instance, relaxation, answer) if relaxation.reward else answer
 
 

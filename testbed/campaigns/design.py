@@ -285,7 +285,7 @@ def _check_faults(design: Design, arm: Variant, targets: Targets) -> None:
         if max(odds.down.values(), default=0) >= 1 and fault.scale:
             raise InputError("this makes a failure certain. Lower it.")
         if odds.memory_ns and not odds.down:
-            lack = "names no cells" if fault.level == "cell" else "has nothing in a zone"
+            lack = "has nothing in a zone" if fault.level == "zone" else f"names no {fault.level}s"
             raise InputError(f"the scenario {lack}. Add {fault.level}s, or change `level`.")
         if (draws := schedules.draw_count(odds, design.campaign.probe.duration_s)) > MOST_DRAWS:
             raise InputError(

@@ -41,6 +41,7 @@ from testbed.files.scenario_network import Core
 from testbed.files.units import scale
 from testbed.files.yaml_tree import read_yaml
 from testbed.plan.faults import CABLE_KINDS, LONGEST_BURST, SETTINGS, Impairment
+from testbed.plan.kinds import KINDS
 from testbed.plan.kinds import Interface as InterfaceName
 from testbed.plan.kinds import Kind as KindName
 from testbed.plan.targets import Target
@@ -168,10 +169,10 @@ class Fault(FileModel):
     """For `replay`: whether 01/02/2024 is the first of February."""
     columns: LogColumns | None = None
     """For `replay`: the log's headings, where they are not the usual ones."""
-    level: Annotated[Literal["upf", "host", "cell", "zone"], AnyCase] = "upf"
+    level: Annotated[Literal["upf", "host", "cell", "zone", "link", "duct"], AnyCase] = "upf"
     """What fails as one, for `probability` and `mtbf_s`."""
     targets: Annotated[tuple[Name, ...], OneOrMany, NotEmpty] | None = None
-    """Fail only these nodes, cells, hosts or zones, for `probability` and `mtbf_s`."""
+    """Fail only these targets, such as hosts or links, for `probability` and `mtbf_s`."""
     loss: Probability | None = None
     """For the kind `loss`: the share of packets that is dropped each way."""
     burst: Annotated[Positive, Field(ge=1, le=LONGEST_BURST)] | None = None
@@ -238,6 +239,11 @@ class Fault(FileModel):
         interface = (outage and outage.interface) or self.interface
         usual = "link" if interface else target.default_kind
         kind = (outage and outage.kind) or self.given_kind or usual
+        is_drawn_with_others = outage is None and target.is_on_routes
+        if (
+            is_drawn_with_others and KINDS[kind].effect != "degrades"
+        ):  # where programs crash, it is cut
+            return self.impairment(kind if not KINDS[kind].stops_program else target.default_kind)
         return self.impairment(kind, interface if kind in CABLE_KINDS else None)
 
     def impairment(self, kind: str, interface: str | None = None) -> Impairment:

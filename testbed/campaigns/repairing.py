@@ -39,7 +39,7 @@ def repairing(lab: Lab, player: Player, start_ns: int) -> Iterator[Repairs]:
                 # A host with no UPF has no path to fall silent, yet must not get a new one.
                 known = failed_by(lab.plan, player.targets_down())
                 # Silence alone cannot tell a cell from the hosts that only it leads to.
-                blamed = find_failed(lab, known) if known.cells else failed | known
+                blamed = find_failed(lab, known) if known.cells or known.links else failed | known
                 _repair(lab, blamed, start_ns, repairs)
             handled = failed
 
@@ -59,7 +59,7 @@ def _in_use(lab: Lab) -> dict[Path, str]:
 def _repair(lab: Lab, failed: Failed, start_ns: int, repairs: Repairs) -> None:
     before, started_ns = _in_use(lab), time.time_ns() - start_ns
     try:
-        left = repair(lab, failed.hosts, failed.cells).unrepaired
+        left = repair(lab, failed.hosts, failed.cells, failed.links).unrepaired
         trouble = [f"{request} is not repaired: {why}" for request, why in left.items()]
     except TestbedError as error:  # a repair that fails is a result, not a failed trial
         trouble = [str(error)]

@@ -60,7 +60,6 @@ class _Places:
                 else networkx.circular_layout(geography.graph)
             )
             self.sites = {site: (float(x), float(y)) for site, (x, y) in layout.items()}
-        self._routes: dict[Cell, dict[int, list[int]]] = {}
 
     def _point(self, lat: float, lon: float) -> Point:
         return lon % 360 if self._wraps else lon, lat
@@ -72,11 +71,10 @@ class _Places:
         return position and self._point(*position)
 
     def route(self, cell: Cell, host: Host) -> Route:
-        if not self.geography.is_graph or (end := self.geography.site_of(host)) is None:
+        if not self.geography.is_graph:
             return [point for point in (self.of(cell), self.of(host)) if point]
-        if cell not in self._routes:
-            self._routes[cell] = self.geography.routes_from(cell)
-        return [self.sites[site] for site in self._routes[cell][end] if site in self.sites]
+        sites = self.geography.sites_between(cell, host.name)
+        return [self.sites[site] for site in sites if site in self.sites]
 
 
 def _span(values: Iterable[float]) -> float:

@@ -66,7 +66,6 @@ def headline(problem: Problem, placement: Placement) -> str:
 
 def _served(problem: Problem, placement: Placement) -> list[Row]:
     hosts = {host.name: host for host in problem.hosts}
-    zones = {zone.name: zone.failure for zone in problem.zones}
     shares, served = replica_shares(placement), served_shares(problem, placement)
     cloud = set(placement.cloud)
     rows: list[Row] = []
@@ -83,7 +82,7 @@ def _served(problem: Problem, placement: Placement) -> list[Row]:
                 if cells:
                     paths = zip(ends, cycle(cells))
                     where = ", ".join(f"{host.name} via {cell.name}" for host, cell in paths)
-                up = 1 - failure_through(ends, cells, zones)
+                up = 1 - failure_through(ends, cells, problem)
                 achieved = _rounded_down(up, max(10, len(asked)))
             reward = _number(request.reward * served[request.name])
             rows.append((request.name, where, asked, achieved, reward))

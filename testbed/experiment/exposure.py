@@ -8,6 +8,7 @@ from measurements.record.model import PathRecord
 from testbed.plan import Path
 from testbed.plan.faults import cables
 from testbed.plan.kinds import FaultKind
+from testbed.plan.parts import Route
 from testbed.plan.schedule import Planned
 from testbed.plan.targets import Targets
 
@@ -20,8 +21,11 @@ class Exposure:
         self._in_the_way: dict[str, list[Planned]] = defaultdict(list)
         self._on_n4: dict[str, list[Planned]] = defaultdict(list)
         self._aside: dict[str, list[Planned]] = defaultdict(list)
+        self._on_route: dict[Route, list[Planned]] = defaultdict(list)
         for fault in faults:
             name, how = fault
+            for route in targets[name].routes:
+                self._on_route[route].append(fault)
             met = targets.in_the_way(name, how)
             for node in targets[name].hit_by(how):
                 (self._in_the_way if node.name in met else self._aside)[node.name].append(fault)
@@ -32,7 +36,8 @@ class Exposure:
 
     def met_by(self, path: Path) -> list[Planned]:
         """The faults that its packets meet."""
-        return list(dict.fromkeys(f for node in path.nodes for f in self._in_the_way[node]))
+        at_nodes = (fault for node in path.nodes for fault in self._in_the_way[node])
+        return list(dict.fromkeys([*at_nodes, *self._on_route[path.route]]))
 
     def cutting(self, path: Path) -> tuple[str, ...]:
         return _places(self.met_by(path))

@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from testbed.files import limits
 from testbed.files.fields import Misfit
+from testbed.files.link_failures import LinkFailures, link_failures
 from testbed.files.messages import shown
+from testbed.files.routes import Place, RouteNeed, Routes, spread_routes
+from testbed.files.routing import Edge, Router
 from testbed.files.scenario_sites import Cell, Host, Sited
 from testbed.files.topology import Topology
 
@@ -42,6 +45,8 @@ class Geography:
     topology: Topology | None
     hosts: tuple[Host, ...]
     cells: tuple[Cell, ...]
+    demands: tuple[RouteNeed, ...] = ()
+    """They matter only where links can fail."""
 
     @property
     def counts(self) -> bool:
@@ -98,6 +103,10 @@ class Geography:
                     cause = f"no links lead here from the cell {shown(cell)}. Choose another site."
                 raise Misfit(cause, "hosts", index, "site")
             delays[host.name] = own
+        for (cell, name), route in self.routes.items() if self.failures.can_fail else ():
+            delays[name][cell] = round(
+                self._places[name].delay_ms + self._router.delay_ms(route), 6
+            )
         return delays
 
     def _from(self, cell: Cell) -> list[float]:
@@ -118,11 +127,60 @@ class Geography:
     def _host_positions(self) -> list[Position]:
         return [position for host in self.hosts if (position := self.position_of(host))]
 
-    def routes_from(self, cell: Cell) -> dict[int, list[int]]:
-        """The sites on the shortest path to each site of the graph."""
+    @cached_property
+    def routes(self) -> Routes:
+        """The links from each cell to each host: the quickest way, unless links can fail."""
+        if not self.is_graph:
+            return {}
         import networkx
 
-        return dict(networkx.single_source_dijkstra_path(self.graph, self.site_of(cell)))
+        quickest, cells = Routes(), {}
+        for cell in self.cells:
+            cells[cell.name] = Place(start := self.site_of(cell) or 0)
+            ways = networkx.single_source_dijkstra_path(self.graph, start)
+            links = {
+                site: tuple(self.graph[a][b]["link"] for a, b in pairwise(ways[site]))
+                for site in {place.site for place in self._places.values()}
+            }
+            quickest |= {(cell.name, name): links[at.site] for name, at in self._places.items()}
+        if not self.failures.can_fail:
+            return quickest
+        return spread_routes(self._router, quickest, cells, self._places, self.demands)
+
+    def route_names(self, cell: str, host: str) -> tuple[str, ...]:
+        assert self.topology
+        return tuple(self.topology.link_names[link] for link in self.routes[cell, host])
+
+    def sites_between(self, cell: Cell, host: str) -> list[int]:
+        """The sites along a route, with both of its ends."""
+        sites = [self.site_of(cell) or 0]
+        for link in self.routes[cell.name, host]:
+            sites.append(sum(self._ends[link]) - sites[-1])
+        return sites
+
+    @cached_property
+    def failures(self) -> LinkFailures:
+        return link_failures(self.topology, self.length_km)
+
+    def length_km(self, number: int) -> float:
+        """A delay includes equipment, so it tells the length only where nothing else does."""
+        assert self.topology
+        link, (a, b) = self.topology.links[number], self._ends[number]
+        if link.length_km is not None:
+            return link.length_km
+        if a in self.known and b in self.known:
+            return great_circle_km(self.known[a], self.known[b])
+        return self._link_delays_ms.get(number, 0) * KM_PER_MS
+
+    @cached_property
+    def _places(self) -> dict[str, Place]:
+        return {host.name: Place(self.site_of(host) or 0, host.delay_ms) for host in self.hosts}
+
+    @cached_property
+    def _router(self) -> Router:
+        assert self.topology
+        names, delays = self.topology.link_names, self._link_delays_ms.items()
+        return Router({n: Edge(self._ends[n], ms, self.failures.on(names[n])) for n, ms in delays})
 
     @cached_property
     def known(self) -> dict[int, Position]:
@@ -149,34 +207,45 @@ class Geography:
                     found[site] = _middle(around)
         return found
 
-    @cached_property
+    @property
     def _ends(self) -> list[tuple[int, int]]:
         assert self.topology
-        find = self.topology.find
-        return [(find(link.ends[0]), find(link.ends[1])) for link in self.topology.links]
+        return self.topology.link_ends
+
+    @cached_property
+    def _link_delays_ms(self) -> dict[int, float]:
+        """By each link's number. One whose ends cannot be located is left out."""
+        assert self.topology
+        delays = {}
+        for number, ((a, b), link) in enumerate(zip(self._ends, self.topology.links, strict=True)):
+            if link.delay_ms is not None:
+                delays[number] = link.delay_ms
+            elif link.length_km is not None:
+                delays[number] = link.length_km / KM_PER_MS
+            elif a in self.positions and b in self.positions:
+                delays[number] = great_circle_km(self.positions[a], self.positions[b]) / KM_PER_MS
+        return delays
+
+    def _is_estimated(self, number: int) -> bool:
+        assert self.topology
+        link = self.topology.links[number]
+        is_unmeasured = link.delay_ms is None and link.length_km is None
+        return is_unmeasured and any(site not in self.known for site in self._ends[number])
 
     @cached_property
     def graph(self) -> Any:
-        """Each edge has its delay as `weight`, and says whether that is `estimated`."""
+        """Each edge has its delay as `weight`, and the number of its `link`."""
         import networkx
 
         assert self.topology
         graph = networkx.empty_graph(len(self.topology.sites))
-        unmeasured = set()
-        for (a, b), link in zip(self._ends, self.topology.links, strict=True):
-            delay_ms, estimated = link.delay_ms, False
-            if delay_ms is None and link.length_km is not None:
-                delay_ms = link.length_km / KM_PER_MS
-            if delay_ms is None:
-                unmeasured |= {a, b}
-                if a not in self.positions or b not in self.positions:
-                    continue
-                delay_ms = great_circle_km(self.positions[a], self.positions[b]) / KM_PER_MS
-                estimated = a not in self.known or b not in self.known
+        for number, delay_ms in self._link_delays_ms.items():
+            a, b = self._ends[number]
             if not graph.has_edge(a, b) or delay_ms < graph.edges[a, b]["weight"]:
-                graph.add_edge(a, b, weight=delay_ms, estimated=estimated)
+                graph.add_edge(a, b, weight=delay_ms, link=number)
         # The estimate suits a junction. The end of a spur would get no delay at all.
-        unmeasured -= self.known.keys()
+        guessed = (ends for n, ends in enumerate(self._ends) if self._is_estimated(n))
+        unmeasured = {site for ends in guessed for site in ends} - self.known.keys()
         for keys, entry in self._entries():
             if self.site_of(entry) in unmeasured:
                 cause = (
@@ -190,19 +259,18 @@ class Geography:
         """The sites without coordinates whose estimated position counts in some delay."""
         if not (self.topology and self.is_graph):
             return []
-        doubtful = {frozenset(ends) for *ends, guess in self.graph.edges(data="estimated") if guess}
-        sites: set[int] = set()
-        for cell in self.cells if doubtful else ():
-            routes = self.routes_from(cell)
-            for route in (routes[site] for site in set(self._host_sites) if site is not None):
-                hops = map(frozenset, pairwise(route))
-                sites.update(*doubtful.intersection(hops))
+        doubtful = set(filter(self._is_estimated, self._link_delays_ms))
+        used = doubtful and doubtful.intersection(chain.from_iterable(self.routes.values()))
+        sites = {site for link in used for site in self._ends[link]}
         return [self.topology.sites[n].full_name for n in sorted(sites - self.known.keys())]
 
 
 @lru_cache(maxsize=4)
 def geography_of(
-    topology: Topology | None, hosts: tuple[Host, ...], cells: tuple[Cell, ...]
+    topology: Topology | None,
+    hosts: tuple[Host, ...],
+    cells: tuple[Cell, ...],
+    demands: tuple[RouteNeed, ...] = (),
 ) -> Geography:
     """One Geography for equal values, so that a scenario and its copies find the paths once."""
-    return Geography(topology, hosts, cells)
+    return Geography(topology, hosts, cells, demands)

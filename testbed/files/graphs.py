@@ -15,8 +15,9 @@ import networkx
 from testbed.errors import InputError
 from testbed.files import limits, sndlib
 from testbed.files.coordinates import HEADINGS, Axis, degrees, on_earth
-from testbed.files.distances import Position, great_circle_km
+from testbed.files.distances import KM_PER_MS, Position, great_circle_km
 from testbed.files.gml import parse_gml
+from testbed.files.link_failures import RISK_KEYS, risk_of
 from testbed.files.messages import at, shown
 from testbed.files.numbers import parse_typed
 from testbed.files.text import read_text
@@ -112,7 +113,9 @@ def _topology(path: Path, graph: Any) -> Topology:
         if off_earth and delay_ms is None and (km is None or _is_made_up(km, drawn, a, b)):
             raise ValueError(not_degrees)
         ends = sites[a].full_name, sites[b].full_name
-        links.append(Link(ends=ends, delay_ms=delay_ms, length_km=km))
+        links.append(Link(ends=ends, delay_ms=delay_ms, length_km=km, **risk_of(own, where)))
+    if graph.is_directed():
+        links = _two_way(links)
     if not drawn and all(link.delay_ms is None and link.length_km is None for link in links):
         raise ValueError(
             "no node has coordinates, and no link has a delay or a length with a unit. "
@@ -129,15 +132,36 @@ def _topology(path: Path, graph: Any) -> Topology:
     return Topology(file=path.name, sites=tuple(sites.values()), links=tuple(links))
 
 
+def _two_way(arcs: Iterable[Link]) -> list[Link]:
+    """A link and its way back are one, or they would pass for two routes that fail apart."""
+    links, unpaired = list[Link](), dict[tuple[str, ...], list[int]]()
+    for arc in arcs:
+        if not (waiting := unpaired.get(arc.ends[::-1])):
+            unpaired.setdefault(arc.ends, []).append(len(links))
+            links.append(arc)
+            continue
+        both = links[place := waiting.pop(0)], arc
+        failures = (each.failure for each in both if each.failure is not None)
+        risk = {"failure": max(failures, default=None), "duct": both[0].duct or arc.duct}
+        links[place] = min(both, key=_stated_ms).model_copy(update=risk)
+    return links
+
+
+def _stated_ms(link: Link) -> float:
+    if link.delay_ms is not None:
+        return link.delay_ms
+    return math.inf if link.length_km is None else link.length_km / KM_PER_MS
+
+
 def _notice_unread(path: Path, graph: Any, nodes: Iterable[Attributes]) -> None:
     notice_unread(path, "sites", set().union(*nodes))
     defaults = graph.graph.get("edge_default") if isinstance(graph.graph, dict) else None
     keys = set().union(*(_folded(defaults, own) for *_, own in graph.edges(data=True)))
-    read = {*_KILOMETRES, "length", "distance", *Link.model_fields}
+    read = {*_KILOMETRES, "length", "distance", *RISK_KEYS}
     notice_unread(path, "links", (key for key in keys - read if not _DELAY.fullmatch(key)))
     if graph.is_directed():
         cause = "the graph is directed, but each link is taken to carry packets both ways."
-        notice(at(path, None, f"{cause} Of two between the same sites, the quicker counts."))
+        notice(at(path, None, f"{cause} Two opposite ones are one link."))
 
 
 def _is_made_up(km: float, drawn: Mapping[Any, Position], a: Any, b: Any) -> bool:

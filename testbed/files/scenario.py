@@ -33,13 +33,20 @@ from testbed.files.fields import (
     Version,
 )
 from testbed.files.functions import Functions, amounts_of, read_functions
+from testbed.files.link_failures import LinkFailures, link_failures
 from testbed.files.messages import at, shown, suggestion
 from testbed.files.overrides import Overrides, include_configs
 from testbed.files.redundancy import Detect, PolicyTraits, Redundancy, policy_named
+from testbed.files.routes import demand_of
 from testbed.files.scenario_network import Core, Network
 from testbed.files.scenario_sites import Cell, CellNames, Cloud, Failure, Host, Zone
 from testbed.files.scenario_tables import read_entries
-from testbed.files.scenario_topology import check_distances, read_topology, worth_storing
+from testbed.files.scenario_topology import (
+    amend_from_file,
+    check_distances,
+    read_topology,
+    worth_storing,
+)
 from testbed.files.slices import Slice, SliceOrWord, too_many
 from testbed.files.topology import Topology, or_path
 from testbed.files.tree import Keys, locate
@@ -211,16 +218,29 @@ class Scenario(FileModel):
 
     @property
     def geography(self) -> Geography:
-        return geography_of(self.topology, self.hosts, self.cells)
+        requests = self.requests if self.topology and self.topology.has_failures else ()
+        every = [cell.name for cell in self.cells]
+        demands = (
+            demand_of(self.cells_of(r) or every, r.availability, r.max_delay_ms) for r in requests
+        )
+        return geography_of(self.topology, self.hosts, self.cells, tuple(dict.fromkeys(demands)))
+
+    @property
+    def link_failures(self) -> LinkFailures:
+        """Not the geography's own, which is shared by scenarios whose rates give equal shares."""
+        return link_failures(self.topology, self.geography.length_km)
 
     def problem(self) -> placement.Problem:
         """What the placement algorithms need to know."""
-        delays = self.geography.delays_ms
+        geography = self.geography
+        delays, failures = geography.delays_ms, geography.failures
+        routed = self.cells if failures.can_fail else ()
         return placement.Problem(
             hosts=tuple(
                 placement.Host(
                     **host.model_dump(exclude={"failure", "jitter_ms", "site", "lat", "lon"}),
                     delays_ms=delays.get(host.name, {}),
+                    routes={c.name: geography.route_names(c.name, host.name) for c in routed},
                     failure=self.failure_of(host).total,
                 )
                 for host in self.hosts
@@ -235,6 +255,11 @@ class Scenario(FileModel):
             zones=tuple(placement.Zone(**zone.model_dump()) for zone in self.zones),
             cloud=placement.Cloud(**self.cloud.model_dump()) if self.cloud else None,
             cells=tuple(placement.Cell(cell.name, cell.failure, cell.zone) for cell in self.cells),
+            links=tuple(
+                placement.Link(name, float(failure), failures.duct_of.get(name))
+                for name, failure in failures.links.items()
+            ),
+            ducts=tuple(placement.Duct(name, float(f)) for name, f in failures.ducts.items()),
         )
 
     @field_validator(*_MOST, mode="before")
@@ -318,10 +343,12 @@ def scenario_from(tree: Keys) -> Scenario:
             _refuse_a_count(tree, key)
             names = _names(tree, "zones" if model is Host else "cells")
             tree[key] = read_entries(named_file(tree, key), model, names)
-    if isinstance(tree.get("topology"), str):
-        sites = (*_names(tree, "cells", "site"), *_names(tree, "hosts", "site"))
-        in_use = dict.fromkeys(site.strip() for site in sites if isinstance(site, str))
+    sites = (*_names(tree, "cells", "site"), *_names(tree, "hosts", "site"))
+    in_use = dict.fromkeys(site.strip() for site in sites if isinstance(site, str))
+    if isinstance(given := tree.get("topology"), str):
         tree["topology"] = read_topology(named_file(tree, "topology"), in_use)
+    elif isinstance(given, Keys) and given.get("sites") is None:
+        amend_from_file(given, in_use)
     scenario = check_tree(include_configs(tree), Scenario)
     check_distances(tree, scenario.geography)
     return scenario.model_copy(update={"topology": worth_storing(scenario.geography)})

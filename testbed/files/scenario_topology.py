@@ -1,17 +1,18 @@
 """Read the file that a scenario's `topology` names, and check the hosts and cells against it."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.files import limits
 from testbed.files.distances import Geography
-from testbed.files.documents import message_at
+from testbed.files.documents import message_at, named_file
 from testbed.files.fields import Misfit
 from testbed.files.messages import at, shown
 from testbed.files.site_lists import read_sites
 from testbed.files.topology import Topology
-from testbed.files.tree import Keys, locate
+from testbed.files.tree import Items, Keys, locate
 from testbed.notices import notice
 
 
@@ -23,6 +24,35 @@ def read_topology(path: Path | str, in_use: Collection[str] = ()) -> Topology:
     from testbed.files.graphs import read_graph  # loads networkx
 
     return read_graph(path)
+
+
+def amend_from_file(given: Keys, in_use: Collection[str]) -> None:
+    """Give a `topology` the sites and links of its `file`.
+
+    Each of its own links amends the file's next one between the same sites, or else is added.
+    """
+    if not isinstance(given.get("file"), str):
+        return
+    read = read_topology(named_file(given, "file"), in_use)
+    given["file"], given["sites"] = read.file, read.sites
+    if not isinstance(own := given.get("links") or Items(given.path, given.line), Items):
+        return
+    links, open_ends = Items(own.path, own.line), [set(ends) for ends in read.link_ends]
+    links += read.links
+    for index, link in enumerate(own):
+        ends: set[int] = set()
+        with suppress(LookupError, TypeError, ValueError, AttributeError):  # the model reports it
+            ends = {read.find(end) for end in link["ends"]}
+        if ends and ends in open_ends:
+            place = open_ends.index(ends)
+            open_ends[place] = set()
+            link.update({k: v for k, v in read.links[place] if link.get(k) is None})
+            links[place] = link
+        else:
+            place = len(links)
+            links.append(link)
+        links.lines[place] = own.lines.get(index, own.line)
+    given["links"] = links
 
 
 def check_distances(tree: Keys, geography: Geography) -> None:

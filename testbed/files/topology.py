@@ -1,10 +1,13 @@
 """A scenario's `topology`: sites, and the links between them if it is a graph."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import count
+from operator import not_
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from testbed.files import limits
 from testbed.files.fields import (
@@ -18,6 +21,7 @@ from testbed.files.fields import (
     Number,
 )
 from testbed.files.messages import shown, suggestion
+from testbed.files.rates import Down
 
 
 class Located(FileModel):
@@ -60,15 +64,35 @@ class Link(FileModel):
     delay_ms: DelayMs | None = None
     """One way."""
     length_km: Number | None = None
+    name: Name | None = Field(default=None, exclude_if=not_)
+    """By default its ends, as in `plant-town`."""
+    failure: Down | None = Field(default=None, exclude_if=lambda value: value is None)
+    """The probability that it is down, or its MTBF and MTTR. By default it goes by its length."""
+    duct: Name | None = Field(default=None, exclude_if=not_)
+    """Links that share a duct fail together."""
+
+
+class Duct(FileModel):
+    """A duct with a failure of its own. Its links then fail by themselves too, as in a zone."""
+
+    name: Name
+    failure: Down
+    """The probability that all of its links are cut, or its MTBF and MTTR."""
 
 
 class Topology(FileModel):
     """Sites. Without links, every two of them are joined by a straight line."""
 
+    model_config = ConfigDict(json_schema_extra=lambda schema: _sites_or_file(schema))
+
     file: Name | None = None
-    """The name of the file that it was read from."""
+    """Without `sites`, the file to read. `links` then amend its links, or add to them."""
     sites: Annotated[tuple[GraphSite, ...], NotEmpty] = Field(max_length=limits.TABLE_ROWS)
     links: tuple[Link, ...] = ()
+    ducts: tuple[Duct, ...] = Field(default=(), exclude_if=not_)
+    """A duct that is not listed is down as often as the worst of its links."""
+    failure_per_1000_km: Down | None = Field(default=None, exclude_if=lambda value: value is None)
+    """For each link without a `failure`: that of a link of 1,000 km, scaled by its length."""
 
     @cached_property
     def _by_name(self) -> list[dict[str, list[int]]]:
@@ -95,6 +119,33 @@ class Topology(FileModel):
             )
         return found[0]
 
+    @cached_property
+    def has_failures(self) -> bool:
+        own = [*(link.failure for link in self.links), *(duct.failure for duct in self.ducts)]
+        return any([self.failure_per_1000_km, *own])
+
+    @cached_property
+    def link_ends(self) -> list[tuple[int, int]]:
+        return [(self.find(link.ends[0]), self.find(link.ends[1])) for link in self.links]
+
+    @cached_property
+    def link_names(self) -> list[str]:
+        """A second link between the same sites is `plant-town#2`."""
+        taken, names = {link.name for link in self.links}, []
+        for link, ends in zip(self.links, self.link_ends, strict=True):
+            name = plain = self.joined(ends)
+            numbers = count(2)
+            while name in taken:
+                name = f"{plain}#{next(numbers)}"
+            names.append(link.name or name)
+            taken.add(names[-1])
+        return names
+
+    def joined(self, ends: Sequence[int]) -> str:
+        """The name of a link between these sites."""
+        sites, named = (self.sites[end] for end in ends), self._by_name[1]
+        return "-".join(s.name if len(named[s.name]) == 1 else s.full_name for s in sites)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for name, found in self._by_name[0].items():
@@ -109,6 +160,29 @@ class Topology(FileModel):
                     raise Misfit(str(error), "links", index, "ends") from None
         return self
 
+    @model_validator(mode="after")
+    def _risks_are_on_links(self) -> Self:
+        for key in ("links", "ducts"):
+            seen = set()
+            for index, name in enumerate(each.name for each in getattr(self, key)):
+                if name and name in seen:
+                    cause = f"two {key} are named {shown(name)}. Rename or remove one."
+                    raise Misfit(cause, key, index, "name")
+                seen.add(name)
+        used = dict.fromkeys(link.duct for link in self.links if link.duct)
+        for index, duct in enumerate(self.ducts):
+            if duct.name not in used:
+                advice = suggestion(duct.name, used) if used else "Give its links that `duct`."
+                raise Misfit(f"no link is in {shown(duct.name)}. {advice}", "ducts", index, "name")
+        if self.failure_per_1000_km is not None and not self.links:
+            raise Misfit("the topology has no links that could fail.", "failure_per_1000_km")
+        return self
+
 
 def or_path(schema: dict[str, Any]) -> None:
     schema["anyOf"].append({"type": "string"})
+
+
+def _sites_or_file(schema: dict[str, Any]) -> None:
+    del schema["required"]
+    schema["anyOf"] = [{"required": ["sites"]}, {"required": ["file"]}]

@@ -17,10 +17,10 @@ from testbed.lab import state as states
 from testbed.lab.recovery import Recovery
 from testbed.lab.running import Lab
 from testbed.lab.switching import settle, take_back
-from testbed.plan import Node
+from testbed.plan import Node, Plan
 from testbed.plan.faults import Impairment
 from testbed.plan.kinds import Interface, Kind
-from testbed.plan.targets import Targets
+from testbed.plan.targets import Target, Targets
 
 _STAYS = "Its faults stay on record; repeat this later"
 
@@ -75,8 +75,9 @@ def failed_hosts(lab: Lab) -> set[str]:
 
 
 def fail(lab: Lab, target: str, impairment: Impairment | None = None) -> list[str]:
-    """Returns the nodes that are hit. It replaces the target's fault of that kind and interface.
+    """Returns the nodes that are hit, or for a link the UPFs of the paths that it cuts.
 
+    It replaces the target's fault of that kind and interface.
     Without an impairment, the fault is of the target's default kind.
     """
     with lab.changing():
@@ -90,8 +91,15 @@ def fail(lab: Lab, target: str, impairment: Impairment | None = None) -> list[st
         )
         faults = [*(fault for fault in before if _place(fault) != _place(new)), new]
         _save(lab, faults)
-        _raise_for(_impose(lab, faults, nodes).lost, "The fault is on record; repeat this later")
-    return [node.name for node in nodes]
+        lost = _impose(lab, faults, [*nodes, *_switches(lab.plan, chosen)]).lost
+        _raise_for(lost, "The fault is on record; repeat this later")
+    return [node.name for node in nodes or _behind(lab.plan, chosen)]
+
+
+def cut_anew(lab: Lab) -> None:
+    """Make the standing faults of links hold for hosts that have only now got a UPF."""
+    if lab.plan.links and (faults := _current(lab)):
+        _raise_for(_impose(lab, faults, lab.plan.switches).lost, _STAYS)
 
 
 def heal(
@@ -113,7 +121,7 @@ def heal(
         except (TestbedError, OSError) as error:
             unsettled = error  # the faults can be undone all the same
         targets, before = Targets(lab.plan), _current(lab)
-        nodes = lab.plan.nodes if target is None else targets[target].nodes
+        nodes = lab.plan.nodes if target is None else _reach(lab.plan, targets[target])
         healed = [
             fault
             for fault in before
@@ -123,7 +131,7 @@ def heal(
         ]
         kept = [fault for fault in before if fault not in healed]
         lost, is_played = _impose(lab, kept, nodes, healing=True)
-        healed = [f for f in healed if all(n.machine not in lost for n in _hit(targets, f))]
+        healed = [f for f in healed if all(n.machine not in lost for n in _felt_at(targets, f))]
         left = [fault for fault in before if fault not in healed]
         if left != standing_faults(lab):
             _save(lab, left)
@@ -143,7 +151,8 @@ def heal(
                     f"the faults are undone, but {error}", node=error.node
                 ) from error
     _raise_for(lost, _STAYS)
-    remaining = [fault for fault in left if any(n.name in names for n in _hit(targets, fault))]
+    names -= {switch.name for switch in lab.plan.switches}
+    remaining = [fault for fault in left if any(n.name in names for n in _felt_at(targets, fault))]
     restarted = list(dict.fromkeys(restart.node for restart in recovery.restarts))
     elsewhere = [fault for fault in left if fault not in remaining]
     return Healing(healed, remaining, restarted, recovery.waiting, elsewhere, is_played)
@@ -155,6 +164,24 @@ def _place(fault: StandingFault) -> tuple[str, Kind, Interface | None]:
 
 def _hit(targets: Targets, fault: StandingFault) -> tuple[Node, ...]:
     return targets[fault.target].hit_by(fault.impairment)
+
+
+def _felt_at(targets: Targets, fault: StandingFault) -> tuple[Node, ...]:
+    target = targets[fault.target]
+    return _reach(targets.plan, target) if target.is_on_routes else _hit(targets, fault)
+
+
+def _reach(plan: Plan, target: Target) -> tuple[Node, ...]:
+    """Its nodes. A link has none: it is cut in switches, and its paths' UPFs are behind it."""
+    return (*target.nodes, *_switches(plan, target), *_behind(plan, target))
+
+
+def _switches(plan: Plan, target: Target) -> list[Node]:
+    return [plan.switch(m) for m in {plan.host(route.host).machine for route in target.routes}]
+
+
+def _behind(plan: Plan, target: Target) -> list[Node]:
+    return plan.nodes_in({path.upf for path in plan.paths if path.route in target.routes})
 
 
 def _current(lab: Lab) -> list[StandingFault]:
@@ -179,14 +206,15 @@ def _number(impairment: Impairment, faults: Sequence[StandingFault]) -> int:
 def _impose(
     lab: Lab, faults: Sequence[StandingFault], nodes: Collection[Node], healing: bool = False
 ) -> _Imposed:
-    """A machine that is lost does not keep the others back."""
+    """A machine that is lost does not keep the others back. A switch stands for its routes."""
     targets = Targets(lab.plan)
     wanted: dict[str, dict[int, Impairment]] = {node.name: {} for node in nodes}
     for fault in faults:
         for node in _hit(targets, fault):
             if node.name in wanted:
                 wanted[node.name][fault.number] = fault.impairment
-    started = {agent.machine: agent.submit(impose, wanted, healing) for agent in lab.shares(nodes)}
+    cut = [route for fault in faults for route in targets[fault.target].routes]
+    started = {a.machine: a.submit(impose, wanted, healing, cut) for a in lab.shares(nodes)}
     lost = {name: error for name, done in started.items() if (error := done.exception())}
     return _Imposed(lost, any(done.result() for name, done in started.items() if name not in lost))
 

@@ -64,7 +64,7 @@ class Player(AbstractContextManager["Player"]):
 
         With `restores_upfs`, recovery also helps a path that the core does not bring back.
         """
-        targets = Targets(self._lab.plan)
+        targets = Targets(plan := self._lab.plan)
         self._events = sorted(events, key=lambda event: event.at_ns)
         self._targets = {event.target: targets[event.target] for event in self._events}
         self._shares = {}
@@ -74,11 +74,13 @@ class Player(AbstractContextManager["Player"]):
                 found = places[target, impairment] = []
                 hit = self._targets[target].hit_by(impairment)
                 self._hit[target, impairment] = tuple(node.name for node in hit)
-                for machine in {node.machine for node in hit}:
+                routes = {r: plan.host(r.host).machine for r in self._targets[target].routes}
+                for machine in {*(node.machine for node in hit), *routes.values()}:
                     share = self._shares.setdefault(machine, _Share())
                     found.append((share, len(share.causes)))
                     nodes = [node.name for node in hit if node.machine == machine]
-                    share.causes.append(Cause(nodes=nodes, impairment=impairment))
+                    own = [route for route in routes if routes[route] == machine]
+                    share.causes.append(Cause(nodes=nodes, impairment=impairment, routes=own))
             for share, cause in found:
                 share.steps.append(TimedSwitch(at_ns, cause, state == "down"))
                 share.events.append(number)

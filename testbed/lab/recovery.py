@@ -131,7 +131,8 @@ class Recovery:
         for fault in faults:
             out |= self._targets.out_of_reach(*fault)
             in_the_way |= self._targets.in_the_way(*fault)
-        failed = {path for path in lab.plan.paths if in_the_way.intersection(path.nodes)}
+        cut = {route for target, _ in faults for route in self._targets[target].routes}
+        failed = {p for p in lab.plan.paths if in_the_way.intersection(p.nodes) or p.route in cut}
         # Elsewhere, a lost radio link is news for the caller: it shows an overloaded machine.
         stuck = {n for n, own in found.items() if own.stuck} - (order.on_paths - concerned)
         outdated = order.outdated(self._started_ns(found))

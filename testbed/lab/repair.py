@@ -4,15 +4,17 @@ import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from placement import Placement, check
+from placement import Link, Placement, Problem, check
 from placement.reserving import reserve, restore
 from testbed.errors import InputError
+from testbed.lab.faults import cut_anew
 from testbed.lab.health import require_alive
 from testbed.lab.running import Lab
 from testbed.lab.silence import Failed
 from testbed.lab.switching import settle, switch_to
 from testbed.plan import CellPlan
 from testbed.plan.build import hosts_by_request
+from testbed.plan.parts import Route
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,16 @@ class RepairResult:
 
 
 def repair(
-    lab: Lab, failed_hosts: Collection[str], failed_cells: Collection[str] = ()
+    lab: Lab,
+    failed_hosts: Collection[str],
+    failed_cells: Collection[str] = (),
+    failed_links: Collection[str] = (),
 ) -> RepairResult:
-    """Place the running requests again without these hosts and cells, and switch to that."""
+    """Place the running requests again without these hosts, cells and links, and switch to that."""
     with lab.changing():
         settle(lab)
-        before, failed = _in_use(lab), Failed(frozenset(failed_hosts), frozenset(failed_cells))
+        before = _in_use(lab)
+        failed = Failed(frozenset(failed_hosts), frozenset(failed_cells), frozenset(failed_links))
         placement = _restored(lab, failed)
         _switch_to(lab, placement, failed)
     now = _in_use(lab)
@@ -51,7 +57,7 @@ def repair(
 
 
 def _restored(lab: Lab, failed: Failed) -> Placement:
-    problem, running = lab.state.scenario.problem(), lab.hosts_in_use()
+    problem, running = _with_cuts(lab, failed), lab.hosts_in_use()
     cloud_failed = problem.cloud and lab.plan.hosts[-1].name in failed.hosts
     requests = [request for request in problem.requests if request.name in running]
     # To the placer an empty list of cells means all of them, so these are kept from it.
@@ -74,6 +80,21 @@ def _restored(lab: Lab, failed: Failed) -> Placement:
     placement = restore(reserve(remaining, cut_off), others, lab.cells_in_use())
     reasons = dict.fromkeys(cut_off, "all of its cells have failed")
     return dataclasses.replace(placement, rejected=placement.rejected | reasons)
+
+
+def _with_cuts(lab: Lab, failed: Failed) -> Problem:
+    """The lab's problem, in which a link that has failed is down for certain."""
+    plan, problem = lab.plan, lab.state.scenario.problem()
+    if not plan.links:
+        return problem
+    cells = [cell for cell in plan.cells if cell.name not in failed.cells]
+    links = {link.name: Link(link.name) for link in plan.links}
+    links |= {link.name: link for link in (*problem.links, *(Link(n, 1) for n in failed.links))}
+    hosts = (
+        dataclasses.replace(h, routes={c.name: plan.links_of(Route(c.gnb, h.name)) for c in cells})
+        for h in problem.hosts
+    )
+    return dataclasses.replace(problem, hosts=tuple(hosts), links=tuple(links.values()))
 
 
 def adopt(lab: Lab, placement: Placement) -> None:
@@ -111,3 +132,4 @@ def _switch_to(lab: Lab, placement: Placement, failed: Failed) -> None:
     lost = {node.name for node in lab.plan.nodes if node.host in failed.hosts}
     require_alive(lab, but=lost | {c.gnb for c in lab.plan.cells if c.name in failed.cells})
     switch_to(lab, placement)
+    cut_anew(lab)

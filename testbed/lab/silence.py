@@ -13,16 +13,19 @@ from testbed.plan.targets import Targets
 class Failed:
     hosts: frozenset[str] = frozenset()
     cells: frozenset[str] = frozenset()
+    links: frozenset[str] = frozenset()
+    """Only known faults name links: silence cannot tell which link of a route is cut."""
 
     def __or__(self, other: "Failed") -> "Failed":
-        return Failed(self.hosts | other.hosts, self.cells | other.cells)
+        return Failed(self.hosts | other.hosts, self.cells | other.cells, self.links | other.links)
 
     def __sub__(self, other: "Failed") -> "Failed":
-        return Failed(self.hosts - other.hosts, self.cells - other.cells)
+        return Failed(self.hosts - other.hosts, self.cells - other.cells, self.links - other.links)
 
     def breaks(self, plan: Plan, path: Path) -> bool:
         cell = plan.cell_of(path)
-        return path.host in self.hosts or (cell is not None and cell.name in self.cells)
+        is_cut = not self.links.isdisjoint(plan.links_of(path.route))
+        return is_cut or path.host in self.hosts or (cell is not None and cell.name in self.cells)
 
 
 def failed_by(plan: Plan, targets: Iterable[str]) -> Failed:
@@ -31,7 +34,9 @@ def failed_by(plan: Plan, targets: Iterable[str]) -> Failed:
     hit = [known[name] for name in targets if name in known]  # a repair may remove a node
     nodes = {node.name for target in hit for node in target.nodes}
     hosts = frozenset(host for target in hit for host in target.hosts)
-    return Failed(hosts, frozenset(cell.name for cell in plan.cells if cell.gnb in nodes))
+    within = {name for target in hit if target.is_on_routes for name in known.within(target.name)}
+    links = frozenset(link for link, name in known.links.items() if name in within)
+    return Failed(hosts, frozenset(cell.name for cell in plan.cells if cell.gnb in nodes), links)
 
 
 def find_failed(lab: Lab, known: Failed) -> Failed:

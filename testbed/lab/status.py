@@ -71,6 +71,7 @@ def status(lab: Lab) -> dict[str, Any]:
                         "gnb": path.gnb,
                         "smf": path.smf,
                         "delay_ms": lab.plan.host(path.host).delay_from(path.gnb),
+                        **({"links": lab.plan.links_of(path.route)} if lab.plan.links else {}),
                         "ue": path.ue,
                         "state": "down" if path in silent else otherwise,
                         "in_use": path.upf in in_use.get(service.request, ()),

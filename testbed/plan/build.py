@@ -13,7 +13,16 @@ from testbed.plan.addresses import DEFAULT_SUBNET, DEFAULT_UE_SUBNET, Addresses
 from testbed.plan.cells import CellsOf, gnb_of, plan_cells
 from testbed.plan.model import Issued, Plan
 from testbed.plan.names import dnn_of, slug, unused
-from testbed.plan.parts import LOCAL, OWN_FUNCTION, MecHost, Node, Path, RequestPlan, Service
+from testbed.plan.parts import (
+    LOCAL,
+    OWN_FUNCTION,
+    LinkPlan,
+    MecHost,
+    Node,
+    Path,
+    RequestPlan,
+    Service,
+)
 from testbed.plan.pools import free_slot, plan_pools
 
 if TYPE_CHECKING:
@@ -85,6 +94,7 @@ def build_plan(
             issued=Issued(upfs=pooled),
             config=scenario.config,
             cells=plan_cells(scenario),
+            links=_links(scenario),
             smf_per_host=scenario.core.smf == "per-host" and "smf" in core_roles,
         )
     )
@@ -150,13 +160,26 @@ def _requests(scenario: "Scenario", pools: Mapping[str, tuple[int, ...]]) -> dic
     }
 
 
+def _links(scenario: "Scenario") -> tuple[LinkPlan, ...]:
+    if not (topology := scenario.topology):
+        return ()
+    return tuple(
+        LinkPlan(name=name, duct=link.duct, alias=topology.joined(ends[::-1]))
+        for name, link, ends in zip(
+            topology.link_names, topology.links, topology.link_ends, strict=True
+        )
+    )
+
+
 def _hosts(scenario: "Scenario", layout: Layout) -> tuple[MecHost, ...]:
-    delays, cells = scenario.geography.delays_ms, plan_cells(scenario)
+    geography, cells = scenario.geography, plan_cells(scenario)
+    delays, routed = geography.delays_ms, cells if geography.is_graph else ()
     hosts = [  # each takes the name, zone and link of the scenario's host, and ignores the rest
         MecHost(
             number=number,
             machine=layout.hosts.get(host.name, layout.core),
             delays_ms={cell.gnb: delays[host.name][cell.name] for cell in cells if delays},
+            routes={cell.gnb: geography.route_names(cell.name, host.name) for cell in routed},
             **host.model_dump(),
         )
         for number, host in enumerate(scenario.hosts, 1)

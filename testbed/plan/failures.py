@@ -39,8 +39,11 @@ def failures_of(scenario: Scenario, targets: Targets, scale: float = 1) -> dict[
     down |= {targets.cells[cell.name]: factor * exact(cell.failure) for cell in scenario.cells}
     down |= {upf.name: software[upf.host] for upf in plan.upfs}
     programs = (targets.nodes[node.name] for node in plan.nodes if node.is_app or node.is_function)
+    links = (*targets.links.values(), *targets.ducts.values())
     given = given_failures(scenario, targets)
-    return down | {name: factor * exact(given[name]) for name in programs if name in given}
+    return down | {
+        name: factor * exact(given[name]) for name in (*programs, *links) if name in given
+    }
 
 
 def given_failures(scenario: Scenario, targets: Targets) -> dict[str, float]:
@@ -63,4 +66,7 @@ def given_failures(scenario: Scenario, targets: Targets) -> dict[str, float]:
             ).failure
         elif node.role in get_args(CoreRole):
             given[name] = scenario.core.failure_of(node.role)
+    failures = scenario.link_failures
+    for names, found in ((targets.links, failures.links), (targets.ducts, failures.ducts)):
+        given |= {name: found.get(own, 0) for own, name in names.items() if targets[name].routes}
     return {name: failure for name, failure in given.items() if failure}

@@ -3,16 +3,33 @@
 from collections.abc import Container, Mapping
 from functools import cached_property
 from ipaddress import IPv4Address
+from operator import not_
 from typing import Any, Self
 
-from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import (
+    BaseModel,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from testbed.errors import InputError
 from testbed.files.app import App
 from testbed.files.functions import Function
 from testbed.files.slices import Slice
 from testbed.plan.addresses import Addresses, Network
-from testbed.plan.parts import Cable, CellPlan, MecHost, Node, Path, RequestPlan, Service
+from testbed.plan.parts import (
+    Cable,
+    CellPlan,
+    LinkPlan,
+    MecHost,
+    Node,
+    Path,
+    RequestPlan,
+    Route,
+    Service,
+)
 from testbed.plan.stored import from_stored, to_stored
 
 
@@ -61,6 +78,7 @@ class Plan(BaseModel, frozen=True):
     requests: dict[str, RequestPlan]
     cells: tuple[CellPlan, ...] = ()
     """Empty if the scenario names none. The lab then has one gNB."""
+    links: tuple[LinkPlan, ...] = Field(default=(), exclude_if=not_)
     smf_per_host: bool = False
     config: dict[str, dict[str, Any]] = {}
     """What is merged over the generated files, by role or by node."""
@@ -135,6 +153,9 @@ class Plan(BaseModel, frozen=True):
 
     def cell_of(self, path: Path) -> CellPlan | None:
         return next((cell for cell in self.cells if cell.gnb == path.gnb), None)
+
+    def links_of(self, route: Route) -> tuple[str, ...]:
+        return self.host(route.host).routes.get(route.gnb, ())
 
     def smf_of(self, upf: Node) -> Node | None:
         """The SMF that knows a UPF. None on a stack without a control plane."""

@@ -1,8 +1,10 @@
 """What a plan is made of: hosts, cells, nodes, cables, paths and services."""
 
 from ipaddress import IPv4Address, IPv4Network, IPv6Address
+from operator import not_
+from typing import NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from testbed.files.app import App
 from testbed.files.functions import BUILT_IN, Function
@@ -33,6 +35,8 @@ class MecHost(BaseModel, frozen=True):
     downlink_mbps: float | None = None
     delays_ms: dict[str, float] = {}
     """The delay from each gNB, in place of `delay_ms`, where the scenario has distances."""
+    routes: dict[str, tuple[str, ...]] = Field(default={}, exclude_if=not_)
+    """The links from each gNB, where the scenario has a graph."""
 
     def delay_from(self, gnb: str) -> float:
         return self.delays_ms.get(gnb, self.delay_ms)
@@ -51,6 +55,26 @@ class MecHost(BaseModel, frozen=True):
     def downlink_device(self) -> str:
         """The end of the host's link, in the switch, that sends from the host to the gNB."""
         return f"from-host{self.number}"
+
+
+class LinkPlan(BaseModel, frozen=True):
+    """A link of the scenario's graph."""
+
+    name: str
+    duct: str | None = None
+    alias: str | None = None
+    """Its name with its ends the other way round."""
+
+
+class Route(NamedTuple):
+    """The way between a cell and a host. All paths between the two take the same links."""
+
+    gnb: str
+    host: str
+
+    @property
+    def name(self) -> str:
+        return f"route:{self.gnb}:{self.host}"
 
 
 class CellPlan(BaseModel, frozen=True):
@@ -152,6 +176,15 @@ class Path(BaseModel, frozen=True):
     def nodes(self) -> tuple[str, ...]:
         """The nodes that its packets pass, from the UE on."""
         return self.ue, self.gnb, self.upf, *self.chain, self.far_end
+
+    @property
+    def passes(self) -> tuple[str, ...]:
+        """The names of its nodes, and of its route."""
+        return *self.nodes, self.route.name
+
+    @property
+    def route(self) -> Route:
+        return Route(self.gnb, self.host)
 
     @property
     def ue_address(self) -> IPv4Address:

@@ -38,7 +38,7 @@ class ActivePaths:
     def await_watchers(self, nodes: Collection[str]) -> None:
         """Until the paths through these nodes, which are back, are known to be live again."""
         paths = ((request, path) for request, own in self.choices.items() for path in own)
-        self._await_echoes({request for request, path in paths if set(path.nodes) & set(nodes)})
+        self._await_echoes({request for request, path in paths if set(path.passes) & set(nodes)})
 
     def _await_echoes(self, requests: Collection[str]) -> None:
         plan = self._lab.plan
@@ -52,7 +52,7 @@ class ActivePaths:
                 request: path.upf
                 for request, paths in self.choices.items()
                 for path in paths
-                if any(name in nodes for name in (*path.nodes, path.smf))
+                if any(name in nodes for name in (*path.passes, path.smf))
             }
         )
 

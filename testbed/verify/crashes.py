@@ -44,7 +44,9 @@ class Crashes:
         lab, pace = network.lab, network.pace
         rated = [part for part in record.facts.rated if part.per_year]
         self._crashed, self._rated = crash_targets(lab.plan), {part.measured_by for part in rated}
-        self.targets = list(dict.fromkeys([*self._crashed, *(p.measured_by for p in rated)]))
+        measured = [part.measured_by for part in record.facts.rated]
+        tried = (n for n in measured if n in self._rated or network.targets[n].is_on_routes)
+        self.targets = list(dict.fromkeys([*self._crashed, *tried]))
         self.timers_s = lab.stack.timers_s
         self._long = list(dict.fromkeys(p.measured_by for p in rated if p.outlasts_timers))
         self._tries: dict[str, list[dict[str, Attempt]]] = {}
@@ -120,8 +122,8 @@ class Crashes:
         return False
 
     def _carries_packets(self, target: str) -> bool:
-        hit = {node.name for node in self._network.targets[target].nodes}
-        return any(hit.intersection(path.nodes) for path in self._network.lab.plan.paths)
+        hit = set(self._network.targets.stopped_by(target))
+        return any(hit.intersection(path.passes) for path in self._network.lab.plan.paths)
 
     def _alike(self) -> list[list[str]]:
         """Parts of one sort that carry the same requests: the core's timers treat them alike."""
@@ -130,7 +132,10 @@ class Crashes:
             nodes = network.targets[name].nodes
             hit = {node.name for node in nodes}
             paths = [
-                (service.request, sum(bool(hit.intersection(path.nodes)) for path in service.paths))
+                (
+                    service.request,
+                    sum(bool(hit.intersection(path.passes)) for path in service.paths),
+                )
                 for service in network.lab.plan.services
             ]
             found[*sorted(node.role for node in nodes), *paths].append(name)
@@ -140,7 +145,7 @@ class Crashes:
         self, targets: Sequence[str], hold_s: float = 0, **step: object
     ) -> dict[str, Attempt]:
         network, said = self._network, in_brief(targets)
-        hit = [node.name for name in targets for node in network.targets[name].nodes]
+        hit = [node for name in targets for node in network.targets.stopped_by(name)]
         self._active.into_harm(hit)
         schedule = Schedule(
             [Event(_BEFORE_NS, name, self._fault(name), "down") for name in targets],
@@ -163,7 +168,7 @@ class Crashes:
     def _failovers_s(self, target: str) -> dict[str, float]:
         """Long enough that an outage which lasts as long as the crash passes for no failover."""
         lab, found = self._network.lab, {}
-        hit = {node.name for node in self._network.targets[target].nodes}
+        hit = set(self._network.targets.stopped_by(target))
         for service in lab.plan.services:
             paths = lab.paths_in_use(service)
             if (own_ms := failover_ms(lab.plan, service)) is None:
@@ -176,4 +181,4 @@ class Crashes:
 
 def _can_move(paths: Sequence[LabPath], hit: Collection[str]) -> bool:
     """Whether one path is hit, and another is spared."""
-    return len({set(path.nodes).isdisjoint(hit) for path in paths}) == 2
+    return len({set(path.passes).isdisjoint(hit) for path in paths}) == 2

@@ -13,10 +13,10 @@ from testbed.verify.record import RatedPart
 
 
 def parts_of(scenario: Scenario, plan: Plan) -> list[Part]:
-    """What `failures_of` names. One that holds no node of the lab is left out."""
+    """What `failures_of` names. One that holds no node or route of the lab is left out."""
     targets, failing = Targets(plan), _failing(scenario, plan)
     parts = [
-        Part(name, targets[name].level, failure, failing & {n.name for n in targets[name].nodes})
+        Part(name, targets[name].level, failure, failing & set(targets.stopped_by(name)))
         for name, failure in failures_of(scenario, targets).items()
     ]
     return [part for part in parts if part.nodes]
@@ -32,7 +32,7 @@ def promises_of(
             service.request,
             asked[service.request],
             tuple(
-                failing & set(p.nodes) for p in service.paths if p.upf in in_use[service.request]
+                failing & set(p.passes) for p in service.paths if p.upf in in_use[service.request]
             ),
         )
         for service in plan.services
@@ -40,9 +40,10 @@ def promises_of(
 
 
 def _failing(scenario: Scenario, plan: Plan) -> Nodes:
+    """A route counts as a node, since a shared UPF may be cut off from one cell and not another."""
     targets = Targets(plan)
-    own = (targets[name] for name in failures_of(scenario, targets))
-    return frozenset(each.nodes[0].name for each in own if each.level in ("upf", "cell", "node"))
+    own = (name for name in failures_of(scenario, targets) if not targets[name].is_place)
+    return frozenset(node for name in own for node in targets.stopped_by(name))
 
 
 def crash_targets(plan: Plan) -> list[str]:
@@ -57,15 +58,16 @@ def crash_targets(plan: Plan) -> list[str]:
 
 
 def rated_parts(scenario: Scenario, plan: Plan, timers_s: float) -> list[RatedPart]:
-    """A UPF's failure costs no more than that of its host, whose crash therefore stands for it."""
+    """A UPF's failure costs no more than that of its host, whose crash therefore stands for it.
+
+    Of the links and ducts that cut the same routes, one stands for all.
+    """
     targets, found = Targets(plan), []
-    crashed = {
-        tuple(node.name for node in targets[name].nodes): name for name in crash_targets(plan)
-    }
+    crashed = {targets.stopped_by(name): name for name in crash_targets(plan)}
     for name, failure in given_failures(scenario, targets).items():
-        if not (nodes := targets[name].nodes):
+        if not (stopped := targets.stopped_by(name)):
             continue
-        by = crashed.get(tuple(node.name for node in nodes), name)
+        nodes, by = targets[name].nodes, crashed.setdefault(stopped, name)
         if targets[name].level == "upf":
             by = targets.hosts[str(nodes[0].host)]
         part = RatedPart(

@@ -12,13 +12,13 @@ Nodes = frozenset[str]
 
 @dataclass(frozen=True)
 class Part:
-    """A host, zone, cell or UPF. Parts fail independently of each other."""
+    """A host, zone, cell, link, duct or program. Parts fail independently of each other."""
 
     name: str
     level: str
     failure: Fraction
     nodes: Nodes
-    """The UPFs and gNBs that stop with it."""
+    """The nodes and routes that stop with it."""
 
 
 State = tuple[Part, ...]

@@ -127,7 +127,7 @@ class Search:
     def _try(self, down: Nodes, names: Sequence[str] = ()) -> None:
         if down in self.tried:
             return
-        names = names or sorted(self._own_part[node] for node in down)
+        names = names or sorted(self._own_part.get(node, node) for node in down)
         expected = {name for name, each in self.evidence.items() if each.expects(down)}
         look = self._trial(names if down else (), expected)
         doubts = dict(look.doubts)

@@ -21,6 +21,7 @@ _WEIGHTY_QUESTIONS, _WEIGHTY_S = 100, 0.4
 _MOST_ATTEMPTS = 3
 # Signalling goes on, so that the sessions are still there after the state.
 _UNPLUGGED = tuple(Impairment(kind="link", interface=each) for each in ("n3", "n6"))
+_CUT = Impairment(kind="forwarding")
 _HALTED = Impairment(kind="freeze")  # for a function, whose cables are its own
 
 
@@ -83,7 +84,7 @@ class States:
         return data, look
 
     def _cutting_off(self, failed: Sequence[str], expected: Collection[str]) -> Schedule:
-        """Pull the nodes' cables. A host goes as a whole with the last of its UPFs."""
+        """Pull cables and cut routes. A host goes as a whole with the last of its UPFs."""
         targets, plan = self._network.targets, self._network.lab.plan
         down = {node.name for name in failed for node in targets[name].nodes}
         hosts = {u.host for u in plan.upfs} - {u.host for u in plan.upfs if u.name not in down}
@@ -94,6 +95,7 @@ class States:
             for impairment in (_UNPLUGGED if node.ports else [_HALTED])
             if impairment.interface in node.ports or (node.is_function and not node.ports)
         ]
+        events += [Event(0, name, _CUT, "down") for name in failed if targets[name].is_on_routes]
         patience_s = 2 * self._network.pace.patience_s
         waits_s = {n: patience_s + 10 * s for n in expected if (s := self._failovers_s[n])}
         return Schedule(events, "state", hosts_off=list(filter(None, hosts)), failovers_s=waits_s)

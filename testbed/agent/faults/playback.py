@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from testbed.agent.faults import cable_rules, detours, kinds
+from testbed.agent.faults import cable_rules, detours, kinds, route_cuts
 from testbed.agent.faults.effects import RETRY_S, Effects, FaultEffect, Hit, settle
 from testbed.agent.faults.kinds.forwarding import blackhole
 from testbed.agent.network.buffers import widen_buffers
@@ -20,6 +20,7 @@ from testbed.agent.site import Site
 from testbed.errors import TestbedError
 from testbed.plan import Node
 from testbed.plan.faults import Impairment
+from testbed.plan.parts import Route
 
 _PRIORITY = 20  # above the delay lines'
 _RETRY_NS = round(RETRY_S * 1e9)
@@ -31,6 +32,7 @@ class Cause(BaseModel):
 
     nodes: list[str]
     impairment: Impairment
+    routes: list[Route] = []
 
 
 class TimedSwitch(NamedTuple):
@@ -47,6 +49,7 @@ class _Playback:
             self.maker.close()
             raise TestbedError("another campaign is playing faults in this lab. Wait for its end.")
         self.effects: dict[tuple[str, Impairment], FaultEffect] = {}
+        self.cuts: dict[Route, FaultEffect] = {}
         self.hit: list[Node] = []
         self.numbers: dict[Impairment, int] = {}
         self.steps: list[TimedSwitch] = []
@@ -66,7 +69,15 @@ class _Playback:
             self.site.require_room()  # to start them again
         widen_buffers(self.site, list(crashing))  # those that an earlier schedule restarted
         self.steps = steps
-        self.effects_of = [[self.effects[name, c.impairment] for name in c.nodes] for c in causes]
+        if routes := {route for c in causes for route in c.routes} - self.cuts.keys():
+            self.cuts = route_cuts.prepare(self.maker, routes | self.cuts.keys())
+        self.effects_of = [
+            [
+                *(self.effects[name, c.impairment] for name in c.nodes),
+                *map(self.cuts.__getitem__, c.routes),
+            ]
+            for c in causes
+        ]
 
     def _number(self, impairment: Impairment) -> int:
         return self.numbers.setdefault(impairment, detours.PLAYED_NUMBERS[len(self.numbers)])
@@ -130,6 +141,7 @@ def _punctual() -> Iterator[None]:
 
 def clear_played(effects: Effects, nodes: Iterable[Node]) -> None:
     """Remove a player's rules and detours, also if its agent was killed outright."""
+    route_cuts.clear_played(effects.site)
     for node in nodes:
         if not effects.site.supervisor(node.name):
             continue

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from testbed.agent.faults import cable_rules, detours, kinds
+from testbed.agent.faults import cable_rules, detours, kinds, route_cuts
 from testbed.agent.faults.claims import OUTAGES
 from testbed.agent.faults.effects import Effects, Hit, settle
 from testbed.agent.faults.playback import clear_played
@@ -10,16 +10,22 @@ from testbed.agent.protocol import operation
 from testbed.agent.site import Site
 from testbed.plan import Node
 from testbed.plan.faults import Impairment, fits
+from testbed.plan.parts import Route
 
 
 @operation
-def impose(site: Site, faults: dict[str, dict[int, Impairment]], healing: bool) -> bool:
+def impose(
+    site: Site, faults: dict[str, dict[int, Impairment]], healing: bool, cut: list[Route]
+) -> bool:
     """`faults` holds all that each of these nodes is to have, by number. They outlast this agent.
 
+    With the switch among them, exactly the routes in `cut` are cut.
     Only `healing` ends outages. It starts no program: recovery does, in the right order.
     Returns whether a schedule is being played here, whose faults stay.
     """
     nodes = [node for node in site.nodes if node.name in faults and site.supervisor(node.name)]
+    if site.plan.links and site.plan.switch(site.machine) in nodes:
+        route_cuts.impose(site, cut)
     with closing(Effects(site, standing=True)) as effects:
         hits = [Hit(node, f, number) for node in nodes for number, f in faults[node.name].items()]
         ending = [

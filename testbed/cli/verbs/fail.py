@@ -6,7 +6,7 @@ from testbed.cli import options
 
 
 def command(
-    target: Annotated[str, typer.Argument(help="A node, a cell, a host or a zone.")],
+    target: Annotated[str, typer.Argument(help="A node, cell, host, zone, link or duct.")],
     kind: Annotated[
         str | None,
         typer.Option(
@@ -33,7 +33,7 @@ def command(
     ] = None,
     name: options.LabName = None,
 ) -> None:
-    """Make a node, a cell, a host or a zone fail, until `testbed heal`."""
+    """Make a node, cell, host, zone, link or duct fail, until `testbed heal`."""
     from testbed.cli.fault_options import impairment_from
     from testbed.cli.next_steps import suggest_on
     from testbed.lab import open_lab
@@ -44,7 +44,12 @@ def command(
 
     impairment = impairment_from(kind, loss, burst, delay_ms, jitter_ms, interface)
     with open_lab(name) as lab:
-        impairment = impairment or Impairment(kind=Targets(lab.plan)[target].default_kind)
+        chosen = Targets(lab.plan)[target]
+        impairment = impairment or Impairment(kind=chosen.default_kind)
         nodes = fail(lab, target, impairment)
-    say(f"Failed {target}: {impairment} on {', '.join(nodes) or 'no UPF, as it has none'}")
+    hit = ", ".join(nodes) or "no UPF, as it has none"
+    if chosen.is_on_routes:
+        cut = [(s, p) for s in lab.plan.services for p in s.paths if p.route in chosen.routes]
+        hit = ", ".join(f"{s.request} to {p.host}" for s, p in cut) or "no path, as none takes it"
+    say(f"Failed {target}: {impairment} on {hit}")
     suggest_on(lab, "heal", target)

@@ -8,7 +8,7 @@ from testbed.cli import options
 def command(
     target: Annotated[
         str | None,
-        typer.Argument(help="A node, a cell, a host or a zone. Without it, everything."),
+        typer.Argument(help="A node, cell, host, zone, link or duct. Without it, everything."),
     ] = None,
     kind: Annotated[str | None, typer.Option(help="Undo only the faults of this kind.")] = None,
     interface: Annotated[

@@ -20,10 +20,12 @@ def command(name: options.LabName = None) -> None:
             settle(lab)  # or its silent paths would pass for failed hosts
         known = failed_by(lab.plan, (fault.target for fault in standing_faults(lab)))
         failed = find_failed(lab, known)
-        done = repair(lab, failed.hosts, failed.cells)
+        done = repair(lab, failed.hosts, failed.cells, failed.links)
     print(f"Failed hosts: {', '.join(done.failed_hosts) or 'none'}")
     if done.failed_cells:
         print(f"Failed cells: {', '.join(done.failed_cells)}")
+    if failed.links:
+        print(f"Failed links: {', '.join(sorted(failed.links))}")
     for request, host in done.added:
         print(f"{request}: added a path through {host}")
     for request, host, cell in done.moved:
