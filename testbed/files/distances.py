@@ -57,6 +57,11 @@ class Geography:
     def is_graph(self) -> bool:
         return bool(self.topology and self.topology.links)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether a search from every cell takes more than a second or so."""
+        return bool(self.topology and len(self.topology.links) * len(self.cells) > 500_000)
+
     def site_of(self, entry: Sited) -> int | None:
         return self.topology.find(entry.site) if self.topology and entry.site else None
 
@@ -92,7 +97,32 @@ class Geography:
         """For each host, the one-way delay from each cell, with the host's own `delay_ms`."""
         if not self.counts:
             return {}
-        columns = {cell.name: self._from(cell) for cell in self.cells}
+        delays = self._quickest_ms(self.cells)
+        for (cell, name), route in self.routes.items() if self.failures.can_fail else ():
+            delays[name][cell] = round(
+                self._places[name].delay_ms + self._router.delay_ms(route), 6
+            )
+        return delays
+
+    def check_delays(self) -> None:
+        """Raises what `delays_ms` would, from one search where that takes one for each cell."""
+        if not self.counts:
+            return
+        first = self.cells[0]
+        detour_ms = math.pi * _EARTH_RADIUS_KM / KM_PER_MS
+        if self.is_graph:
+            found = self._search_from(first)
+            apart_ms = {cell: found.get(self.site_of(cell), math.inf) for cell in self.cells}
+            detour_ms = apart_ms[farthest := max(apart_ms, key=apart_ms.__getitem__)]
+            if detour_ms == math.inf:
+                self._quickest_ms([first, farthest])
+        # No cell is farther from a host than by way of the first cell.
+        most_ms = max(own[first.name] for own in self._quickest_ms([first]).values())
+        if most_ms + detour_ms > limits.DELAY_MS:
+            self._quickest_ms(self.cells)
+
+    def _quickest_ms(self, cells: Sequence[Cell]) -> dict[str, dict[str, float]]:
+        columns = {cell.name: self._from(cell) for cell in cells}
         delays = {}
         for index, host in enumerate(self.hosts):
             own = {cell: round(host.delay_ms + ms[index], 6) for cell, ms in columns.items()}
@@ -103,10 +133,6 @@ class Geography:
                     cause = f"no links lead here from the cell {shown(cell)}. Choose another site."
                 raise Misfit(cause, "hosts", index, "site")
             delays[host.name] = own
-        for (cell, name), route in self.routes.items() if self.failures.can_fail else ():
-            delays[name][cell] = round(
-                self._places[name].delay_ms + self._router.delay_ms(route), 6
-            )
         return delays
 
     def _from(self, cell: Cell) -> list[float]:
@@ -114,10 +140,13 @@ class Geography:
             start = self.position_of(cell)
             assert start
             return [great_circle_km(start, end) / KM_PER_MS for end in self._host_positions]
+        found = self._search_from(cell)
+        return [found.get(site, math.inf) for site in self._host_sites]
+
+    def _search_from(self, cell: Cell) -> dict[int | None, float]:
         import networkx
 
-        found = networkx.single_source_dijkstra_path_length(self.graph, self.site_of(cell))
-        return [found.get(site, math.inf) for site in self._host_sites]
+        return dict(networkx.single_source_dijkstra_path_length(self.graph, self.site_of(cell)))
 
     @cached_property
     def _host_sites(self) -> list[int | None]:
@@ -201,10 +230,14 @@ class Geography:
                 if site not in self.known and site != other:
                     neighbours.setdefault(site, set()).add(other)
         found = dict(self.known)
+        stale = set(neighbours)
         for _ in range(_SWEEPS):
-            for site, others in neighbours.items():
-                if around := [found[other] for other in sorted(others) if other in found]:
-                    found[site] = _middle(around)
+            for site in filter(stale.__contains__, neighbours):
+                stale.remove(site)
+                around = [found[other] for other in sorted(neighbours[site]) if other in found]
+                if around and (middle := _middle(around)) != found.get(site):
+                    found[site] = middle
+                    stale |= neighbours[site]
         return found
 
     @property
@@ -256,11 +289,16 @@ class Geography:
         return graph
 
     def estimated_on_the_way(self) -> list[str]:
-        """The sites without coordinates whose estimated position counts in some delay."""
+        """The sites without coordinates whose estimated position counts in some delay.
+
+        In a large graph, all that might.
+        """
         if not (self.topology and self.is_graph):
             return []
         doubtful = set(filter(self._is_estimated, self._link_delays_ms))
-        used = doubtful and doubtful.intersection(chain.from_iterable(self.routes.values()))
+        used = doubtful
+        if doubtful and not self.is_large:
+            used = doubtful.intersection(chain.from_iterable(self.routes.values()))
         sites = {site for link in used for site in self._ends[link]}
         return [self.topology.sites[n].full_name for n in sorted(sites - self.known.keys())]
 

@@ -106,7 +106,9 @@ def _name(value: object) -> str:
     name = unicodedata.normalize("NFC", str(value)).strip()
     if not name:
         raise ValueError("the name is empty.")
-    if re.search("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", name):
+    if not name.isprintable() and re.search(
+        "[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]", name
+    ):
         raise ValueError(f"{shown(name)} holds a line break or a control character. Remove it.")
     return name
 

@@ -26,6 +26,7 @@ from testbed.files.units import scale
 from testbed.files.unread import notice_unread
 from testbed.notices import notice
 
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _DELAY = re.compile(r"(?:delay|latency)_?(ms|us|ns|s)?")
 _KILOMETRES = ("length_km", "distance_km", "dist_km", "km", "dist")
 Attributes = dict[str, Any]
@@ -178,7 +179,7 @@ def _folded(defaults: object, own: Mapping[Any, Any]) -> Attributes:
 
 def _label(node: object, own: Attributes) -> str:
     names = (own.get("label", ""), own.get("name", ""), node, "?")
-    plain = (" ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(name)).split()) for name in names)
+    plain = (" ".join(_CONTROLS.sub(" ", str(name)).split()) for name in names if name != "")
     return next(filter(None, plain))
 
 

@@ -59,6 +59,8 @@ def link_failures(topology: Topology | None, length_km: Callable[[int], float]) 
 
 def risk_of(attributes: Mapping[str, Any], where: str) -> dict[str, Any]:
     """The `failure` and the `duct` of a link in a graph file. Raises ValueError."""
+    if attributes.keys().isdisjoint(RISK_KEYS):
+        return {}
     rate = {key: attributes[key] for key in Rate.model_fields if key in attributes}
     if rate and "failure" in attributes:
         raise ValueError(f"{where} has both `failure` and `{min(rate)}`. Keep one.")

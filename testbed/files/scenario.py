@@ -49,7 +49,7 @@ from testbed.files.scenario_topology import (
 )
 from testbed.files.slices import Slice, SliceOrWord, too_many
 from testbed.files.topology import Topology, or_path
-from testbed.files.tree import Keys, locate
+from testbed.files.tree import Keys, collector_paused, locate
 from testbed.files.yaml_tree import read_yaml
 
 
@@ -332,6 +332,7 @@ def load_scenario(path: Path | str) -> Scenario:
     return scenario_from(read_yaml(Path(path)))
 
 
+@collector_paused()
 def scenario_from(tree: Keys) -> Scenario:
     path = tree.path
     if kind_of(tree) == "campaign":  # its `requests` names no file

@@ -56,21 +56,22 @@ def amend_from_file(given: Keys, in_use: Collection[str]) -> None:
 
 
 def check_distances(tree: Keys, geography: Geography) -> None:
-    """Works the delays out now, while a fault in them can be given its line."""
+    """Now, while a fault in the delays can be given its line."""
     try:
-        delays = geography.delays_ms
+        geography.check_delays()
     except Misfit as error:
         raise InputError(message_at(tree, error.keys, str(error))) from None
     if guessed := geography.estimated_on_the_way():
         names = ", ".join(map(shown, guessed[:5])) + ", ..." * (len(guessed) > 5)
+        are, cross = ("may be", "may cross") if geography.is_large else ("are", "cross")
         cause = (
-            f"some delays are estimates. Their paths cross sites without coordinates ({names}), "
-            "each taken to lie in the middle of its neighbours."
+            f"some delays {are} estimates. Their paths {cross} sites without coordinates "
+            f"({names}), each taken to lie in the middle of its neighbours."
         )
         notice(at(*locate(tree, ["topology"]), cause))
     if not geography.topology and any(each.site for each in (*geography.hosts, *geography.cells)):
         notice(at(tree.path, None, "`site` adds no delay, as the scenario has no `topology`."))
-    elif not delays and any(host.position for host in geography.hosts):
+    elif not geography.counts and any(host.position for host in geography.hosts):
         notice(at(tree.path, None, "the hosts' `lat` and `lon` add no delay, as no cell has any."))
 
 

@@ -107,6 +107,8 @@ class Topology(FileModel):
 
     def find(self, name: str) -> int:
         """The site's place in `sites`. Raises ValueError unless exactly one is meant."""
+        if len(only := self._by_name[0].get(name, [])) == 1:
+            return only[0]
         *exact, folded = self._by_name
         found = next((way[name] for way in exact if name in way), folded.get(name.casefold()))
         if not found:

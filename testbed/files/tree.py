@@ -1,6 +1,8 @@
 """What a file holds, as dicts, lists and text that remember where they were written."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,18 @@ class Keys(_Located, dict[str, Any]):
 
 class Items(_Located, list[Any]):
     """A YAML sequence or a CSV file's rows."""
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """A large file makes a million objects and no garbage, which Python keeps looking for."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def locate(root: Keys, keys: Sequence[str | int]) -> tuple[Path, int]:

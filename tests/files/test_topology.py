@@ -217,3 +217,32 @@ def test_networkx_is_loaded_only_for_a_graph(examples):
     )
     said = subprocess.check_output([sys.executable, "-c", program], text=True)
     assert said.split() == ["False", "False", "True"]
+
+
+CHAIN = "{sites: [{name: a}, {name: b}, {name: c}, {name: d}], links: [%s]}"
+
+
+def two_cells(folder, links, second):
+    ends = ", ".join(f"{{ends: [{a}, {b}], delay_ms: {ms}}}" for a, b, ms in links)
+    cells = f"site: a}}, {{name: far, site: {second}"
+    return delays(folder, CHAIN % ends, cells, "site: b")
+
+
+def test_the_delays_from_every_cell_are_checked_though_one_search_often_does(tmp_path):
+    assert two_cells(tmp_path, [("a", "b", 6000), ("b", "c", 3000)], "c") == [6000]
+    for links, said in [
+        ([("a", "b", 6000), ("a", "c", 6000)], "line 4: .*from the cell 'far' is past 10,000 ms"),
+        ([("a", "b", 1), ("c", "d", 1)], "line 4: .*no links lead here from the cell 'far'"),
+    ]:
+        with pytest.raises(InputError, match=said):
+            two_cells(tmp_path, links, "c")
+
+
+def test_reading_a_scenario_does_not_search_from_each_cell(examples, monkeypatch):
+    starts, search = set(), networkx.single_source_dijkstra_path_length
+    monkeypatch.setattr(
+        networkx,
+        "single_source_dijkstra_path_length",
+        lambda graph, start: starts.add(start) or search(graph, start),
+    )
+    assert len(load_scenario("backbone.yaml").cells) > len(starts) == 1
