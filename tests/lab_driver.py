@@ -42,16 +42,26 @@ class LabDriver:
     def heal(self, target=None, ending=None, when=0):
         if not ending:
             return faults.heal(self._lab, target)
-        return self.interrupt(["heal", *filter(None, [target])], ending, _has_agent, 2 * when)
+        return self.interrupt(["heal", *filter(None, [target])], ending, self._changes(), when)
 
     def repair(self, ending, when):
         if ending:
-            self.interrupt(["repair"], ending, _has_agent, 0.5 + 2 * when)
+            self.interrupt(["repair"], ending, self._changes(), 1.5 * when)
         else:
             assert "Traceback" not in cli("repair", "--name", self._lab.name).stderr
 
     def verify(self, ending, when):
         self.interrupt(["verify"], ending, _is_crashing, 8 * when)
+
+    def _changes(self):
+        """Tells when a command has begun to change the lab, however long it took to load."""
+        project = Path(self._lab.state.machines[0].folder)
+
+        def stamps():
+            return [folder.stat().st_mtime_ns for folder in (project.parent, project / "control")]
+
+        before = stamps()
+        return lambda _: stamps() != before
 
     def interrupt(self, words, ending, has_begun, after_s):
         """Signal the command's process group, as a terminal does, unless it ends before that."""
@@ -89,12 +99,6 @@ class LabDriver:
                 if not ping(lab, count=5, service=number)[0]
             ),
         ]
-
-
-def _has_agent(running):
-    with suppress(OSError):
-        return any(f.read_text() for f in Path(f"/proc/{running.pid}/task").glob("*/children"))
-    return False
 
 
 def _is_crashing(running):

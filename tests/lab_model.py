@@ -27,7 +27,7 @@ from testbed.roles import STACKS
 _TO_REGISTER = ("nrf", "db", "udr", "udm", "ausf", "pcf", "bsf", "amf")
 _NO_EFFECT = {
     *("widen_buffers", "hang_up_dead_peers", "wire_nodes", "route_paths", "shape_links"),
-    *("create_links", "create_ends", "guard_queues"),
+    *("create_links", "create_ends", "guard_queues", "require_room"),
 }
 
 

@@ -42,7 +42,7 @@ def play(driver, seed, log):
     for _ in range(draw.randint(2, 7)):
         verb, ending, when = draw.choice(_VERBS), draw.choice(_ENDINGS), draw.random()
         plan, standing = driver.plan(), [fault.target for fault in driver.standing()]
-        if verb == "fail":
+        if verb == "fail" or (verb in ("heal", "repair") and not log):
             target, impairment = _draw_fault(draw, Targets(plan))
             log.append(f"fail {target} --kind {impairment.kind}")
             with suppress(InputError):  # its target went with an unfinished repair

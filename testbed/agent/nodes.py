@@ -53,6 +53,11 @@ def current_log(site: Site, node: str, most_bytes: int = 2 << 20) -> str:
 
 
 @operation
+def require_room(site: Site) -> None:
+    site.require_room()
+
+
+@operation
 def kernel_release(site: Site) -> str:
     return os.uname().release
 

@@ -184,6 +184,7 @@ class _Runner:
             before = lives(lab)
             seen = trials.observe(trial, draft)
             if dead := unplanned_deaths(before, lives(lab), seen.faults, targets):
+                lab.require_room()
                 self._keep_logs(lab, f"{trial.name}-void")
                 said = lab.logs(dead[0], 1).strip()
                 cause = f"{', '.join(dead)} died with no fault to call for it (last line: {said})"

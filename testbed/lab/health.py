@@ -47,5 +47,6 @@ def dead_nodes(lab: Lab, but: Collection[str] = ()) -> dict[str, str]:
 
 def require_alive(lab: Lab, lead: str = "", but: Collection[str] = ()) -> None:
     if dead := dead_nodes(lab, but):
+        lab.require_room()
         gravest = next(advice for advice in (*_ADVICE.values(), _HEAL) if advice in dead.values())
         raise TestbedError(f"{lead}{'; '.join(dead)}. {gravest}")

@@ -10,7 +10,7 @@ from typing import Any, Concatenate
 
 from testbed.agent.network.echo import silent_paths, silent_upfs
 from testbed.agent.network.link import Copies, count_copies
-from testbed.agent.nodes import kernel_release, log_tail
+from testbed.agent.nodes import kernel_release, log_tail, require_room
 from testbed.agent.policies import choose_paths, path_usage
 from testbed.agent.policies.standby import unwatched_ends
 from testbed.agent.policies.usage import Usage
@@ -68,6 +68,10 @@ class Lab(AbstractContextManager["Lab"]):
             raise TestbedError(
                 f"lab {self.name} is not fully up. Run `testbed down`, then `testbed up`."
             )
+
+    def require_room(self) -> None:
+        """Ask before blaming a program for its death: a database dies of a full disk."""
+        answers(self.everywhere(require_room).values())
 
     def machine_of(self, node: str) -> Machine:
         name = self.plan.node(node).machine

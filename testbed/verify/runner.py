@@ -198,6 +198,10 @@ def _why_not_to_crash(
     """Healing would also change what is wrong already, or wait for it in vain."""
     if standing:
         return f"a fault stands on {in_brief(standing)}"
+    try:
+        network.lab.require_room()
+    except TestbedError as error:
+        return str(error).partition(". ")[0]
     if broken := [name for name, state in node_states(network.lab).items() if state != "running"]:
         return f"{in_brief(broken)} did not run"
     if network.silent:

@@ -5,15 +5,19 @@ from contextlib import suppress
 
 import pytest
 
+from measurements.record.folder import finished_trials, read_run
 from testbed.agent.process_tree import state_of
+from testbed.campaigns.design import load_design
+from testbed.campaigns.runner import Where, run_campaign
+from testbed.campaigns.trial import Trials
 from testbed.errors import TestbedError
-from testbed.lab import state
+from testbed.lab import Choice, state
 from testbed.lab.faults import heal
 from testbed.lab.health import node_states
 from testbed.verify.runner import verify
 from tests.footprint import must
 from tests.lab_driver import LabDriver
-from tests.labs import cli, running_lab, scenario_of
+from tests.labs import CLINIC, cli, running_lab, scenario_of
 from tests.traffic import site_of
 
 pytestmark = pytest.mark.lab
@@ -71,3 +75,19 @@ def test_verify_keeps_what_it_has_measured_and_crashes_nothing(small_home):
         assert result.states and not result.crashes
         assert all("TESTBED_HOME" in request.reason for request in result.requests)
         assert set(node_states(lab).values()) == {"running"}
+
+
+def test_a_campaign_keeps_its_trials_and_blames_no_program(small_home, tmp_path, monkeypatch):
+    def observe(trials, *arguments):
+        fill(small_home)
+        if finished_trials(tmp_path / "out", read_run(tmp_path / "out")):
+            LabDriver(trials.lab).kill_program("gnb")
+        return real(trials, *arguments)
+
+    real, file = Trials.observe, tmp_path / "campaign.yaml"
+    monkeypatch.setattr(Trials, "observe", observe)
+    file.write_text(f"scenario: {CLINIC}\nrepetitions: 2\nprobe: {{duration_s: 0.3}}\n")
+    with pytest.raises(TestbedError, match="TESTBED_HOME"):
+        run_campaign(load_design(file), tmp_path / "out", Where(Choice("netns", "builtin")))
+    assert len(finished_trials(tmp_path / "out", read_run(tmp_path / "out"))) == 1
+    assert state.lab_names() == []
