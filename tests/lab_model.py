@@ -156,7 +156,7 @@ class Network:
         if name in self.runs:
             self.runs[name].state = "exited"
 
-    def impose(self, wanted, healing):
+    def impose(self, wanted, healing, cut):
         for name in wanted.keys() & self.created:
             self.faults[name] = own = list(wanted[name].values())
             kinds = {fault.kind for fault in own}
