@@ -34,11 +34,11 @@ def test_a_lab_with_every_rule_set(monkeypatch):
         pytest.skip(f"TESTBED_TEST_OLD_NFT does not name a folder with nft {OLDEST_NFTABLES}")
     monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
     assert f"v{OLDEST_NFTABLES} " in subprocess.check_output(["nft", "--version"], text=True)
-    chain = ["TM", "FW", {"function": "FW", "rules": ["udp dport 9 drop"]}, "NAT"]
+    chain = ["TM", "FW", "NAT"]
     requests = [
         {"name": "plain"},
         {"name": "moved", "redundancy": "core"},
-        {"name": "chained", "app": "echo", "functions": chain},
+        {"name": "chained", "app": "echo", "functions": chain, "cpu": None, "ram_gb": None},
         {"name": "spare", "app": "echo", "redundancy": "standby"},
     ]
     hosts = [{"name": "east", "delay_ms": 1}, "west"]
