@@ -59,7 +59,7 @@ def measure(folder, policy, duration_s):
     }
     for name, (found, scatter, (low, high)) in rows.items():
         print(
-            f"{policy}, {name}: counted {found:.1f} ± {scatter:.1f}, predicted {low:.1f} to {high:.1f}"
+            f"{policy}, {name}: counted {found:.1f} ± {scatter:.1f}, bounds {low:.1f} to {high:.1f}"
         )
     return all(
         low - scatter <= found <= high + scatter for found, scatter, (low, high) in rows.values()

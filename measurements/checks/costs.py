@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
 
-from measurements.checks.single_points import Attempt, Gap
+from measurements.checks.single_points import GLITCH_MS, Attempt, Gap
 from measurements.metrics.distributions import student_975
+
+_AT_ONCE_S = 0.4
 
 
 @dataclass(frozen=True)
@@ -99,18 +101,24 @@ def _cost(attempt: Attempt, mttr_s: float, stops: bool) -> FailureCost:
             length_s = Range(gap.least_s, gap.most_s)
         else:  # it lasts as long as the part is down
             beyond_s = mttr_s - attempt.held_s
-            length_s = Range(max(gap.least_s + beyond_s, 0), gap.most_s + max(beyond_s, 0))
+            least_s = max(gap.least_s + beyond_s, 0) if gap.least_s > GLITCH_MS / 1000 else 0
+            length_s = Range(least_s, gap.most_s + max(beyond_s, 0))
             if stops:
                 least_s = max(gap.least_s - attempt.held_s, 0)
                 recovery_s = Range(least_s, gap.most_s - gap.before_return_s)
                 continue
         lengths_s.append(length_s.high)
-        if gap.is_failover:
+        toll = _toll(length_s, survival_s)
+        if gap.is_failover and gap.began_s < min(_AT_ONCE_S, attempt.held_s):
             failover += _failover(gap, mttr_s, survival_s)
-        else:
-            always += _toll(length_s, survival_s)
-    if survival_s and not attempt.gaps:  # the probe may not have seen one
-        always += _toll(Range(0, attempt.outages.at_most_ms / 1000), survival_s)
+        elif _AT_ONCE_S < gap.began_s < attempt.held_s and gap.before_return_s is None:
+            # What a timer causes may come again for as long as the part is down.
+            always += toll | toll * (mttr_s / attempt.held_s)
+        else:  # a later failover may depend on which path is in use
+            always += toll | Toll() if gap.is_failover else toll
+    if not attempt.gaps:  # the probe may not have seen one
+        unseen_s = attempt.outages.at_most_ms / 1000 if survival_s else attempt.unwatched_s
+        always += _toll(Range(0, unseen_s), survival_s)
     return FailureCost(recovery_s, always, failover, len(lengths_s), sum(lengths_s))
 
 

@@ -31,7 +31,7 @@ def look_at(data: TrialData) -> Look:
         )
         sent, answered = len(packets), int(in_time.delivered.sum())
         served[name] = answered == sent
-        if answered < sent and (packets.delivered.any() or (trial.health and trial.health.stalls)):
+        if answered < sent and (packets.delivered.any() or trial.health):
             harm = find_harm(trial, request, packets, down_spans(data.faults, trial.kinds, True))
             if harm.losses.by_machine == sent - answered:
                 of_machine[name] = harm.strain.words

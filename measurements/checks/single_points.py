@@ -1,6 +1,6 @@
 """What one crash did to a request: nothing, a failover, or an interruption by a single point."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from measurements.checks.survival import bears, is_spoilt
 from measurements.metrics.expected import Log, down_spans
 from measurements.metrics.harm import find_harm
 from measurements.metrics.outages import Outages
+from measurements.metrics.spans import Flags, Times
 from measurements.record.folder import TrialData
 from measurements.record.model import ECHO_STRIDE, RequestRecord, Trial
 from measurements.record.traits import RESTARTING
@@ -28,6 +29,8 @@ class Gap:
     is_failover: bool = False
     before_return_s: float | None = None
     """If it lasted until the target's return: for how long it had lasted then."""
+    began_s: float = 0
+    """After the crash."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Attempt:
     """From then until its paths that were hit carried packets again: at least, and at most."""
     usual_failover_s: tuple[float, float] | None = None
     """The least and the most that its settings give."""
+    unwatched_s: float = 0
+    """The longest pause in the questions, if an interruption could hide in it."""
 
     @property
     def survival_s(self) -> float:
@@ -61,7 +66,7 @@ class Attempt:
     @property
     def is_spoilt(self) -> bool:
         is_open = bool(self.survival_ms and is_spoilt(self.outages, self.survival_ms))
-        return is_open or self.may_be_stopped != self.is_stopped
+        return is_open or bool(self.unwatched_s) or self.may_be_stopped != self.is_stopped
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,8 @@ class Effect:
     @property
     def bounds_ms(self) -> tuple[float, float]:
         certain_ms = sorted(each.outages.at_least_ms for each in self.attempts)[-2:][0]
+        if len(self.attempts) == 1 and self.needs_repeat:
+            certain_ms = 0
         kept = [*self._fair, *(each for each in self.attempts if each.misses_survival)]
         return certain_ms, max(each.outages.at_most_ms for each in kept)
 
@@ -122,6 +129,8 @@ def attempts_in(data: TrialData) -> dict[str, Attempt]:
         lengths_ns = np.diff(outages.spans).ravel()
         is_failover = (bearable_ns > GLITCH_MS * 1e6) & (lengths_ns <= bearable_ns)
         is_stopped = bool((outages.certain_ns + interval_ns > bearable_ns).any())
+        sent_ns = harm.in_time.sent_ns
+        pause_ns = int(np.diff(sent_ns).max(initial=0))
         found[request.name] = Attempt(
             outages=outages,
             is_stopped=is_stopped,
@@ -129,27 +138,28 @@ def attempts_in(data: TrialData) -> dict[str, Attempt]:
             failover_ms=float(lengths_ns[is_failover].max(initial=0)) / 1e6,
             survival_ms=request.survival_ms,
             strain=harm.strain.words,
-            gaps=[
-                Gap(
-                    least_s=certain_ns / 1e9,
-                    most_s=(end_ns - start_ns + interval_ns) / 1e9,
-                    is_failover=moved,
-                    before_return_s=(undone_ns - start_ns) / 1e9
-                    if start_ns < undone_ns <= end_ns
-                    else None,
-                )
-                for (start_ns, end_ns), certain_ns, moved in zip(
-                    outages.spans.tolist(),
-                    outages.certain_ns.tolist(),
-                    is_failover.tolist(),
-                    strict=True,
-                )
-            ],
+            gaps=list(_gaps(outages, sent_ns, is_failover, failed_ns, undone_ns)),
+            unwatched_s=pause_ns / 1e9 if pause_ns > interval_ns + 2 * GLITCH_MS * 1e6 else 0,
             held_s=(undone_ns - failed_ns) / 1e9,
             recovery_s=_recovery_s(trial, request, undone_ns),
             usual_failover_s=_usual_failover_s(request),
         )
     return found
+
+
+def _gaps(
+    outages: Outages, sent_ns: Times, is_failover: Flags, failed_ns: int, undone_ns: int
+) -> Iterator[Gap]:
+    for index, (start_ns, end_ns) in enumerate(outages.spans.tolist()):
+        answered_ns = int(sent_ns[max(np.searchsorted(sent_ns, start_ns) - 1, 0)])
+        lasts = start_ns + GLITCH_MS * 1e6 < undone_ns <= end_ns
+        yield Gap(
+            least_s=int(outages.certain_ns[index]) / 1e9,
+            most_s=(end_ns - answered_ns) / 1e9,
+            is_failover=bool(is_failover[index]),
+            before_return_s=(undone_ns - start_ns) / 1e9 if lasts else None,
+            began_s=(start_ns - failed_ns) / 1e9,
+        )
 
 
 def _recovery_s(trial: Trial, request: RequestRecord, undone_ns: int) -> tuple[float, float]:

@@ -75,7 +75,9 @@ def strain_of(
         sent_ns = packets.sent_ns[arrived]
         until_ns = np.minimum(packets.received_ns[arrived], sent_ns + timeout_ns)
         extra_ns = until_ns - sent_ns
-        extra_ns -= min(extra_ns.min(), timeout_ns // 2)
+        # Only a packet that flew on a quiet machine shows how long the network itself takes.
+        if len(quiet_ns := extra_ns[~touch([spans], sent_ns, until_ns)]):
+            extra_ns -= min(quiet_ns.min(), timeout_ns // 2)
         held_ns = np.minimum(extra_ns, overlap_ns(spans, sent_ns, until_ns))
         lag_ns = int(held_ns[~touch(delaying, sent_ns, until_ns)].max(initial=lag_ns))
     return Strain(spans, lag_ns, sum(health.dropped.values()), int(np.diff(full).sum()))

@@ -48,11 +48,13 @@ class Trials:
             for service in self.services
         }
         programs, rates = Commands(design, prober, self.services), self._load_rates(trial)
-        programs.prepare()
-        if rates:
-            prober.prepare_load(lab.plan.services)
         loads: dict[str, Load] = {}
         done: list[Repair] = []
+
+        def when_ready() -> None:
+            programs.prepare()
+            if rates:
+                prober.prepare_load(lab.plan.services)
 
         @contextmanager
         def beside(start_ns: int) -> Iterator[None]:
@@ -67,7 +69,7 @@ class Trials:
             carried = prober.finish_load(rates) if rates else []
             loads.update(zip((s.request for s in lab.plan.services), carried, strict=False))
 
-        seen = play(network, schedule, probing, folder, beside)
+        seen = play(network, schedule, probing, folder, beside, when_ready)
         record = annotated(seen.trial, design, trial, targets, met, loads, programs.finish(folder))
         return replace(seen, trial=record.model_copy(update={"repairs": tuple(done)}))
 

@@ -23,9 +23,11 @@ def play(
     probing: Probing,
     scratch: Path,
     beside: Beside = nullcontext,
+    when_ready: Callable[[], None] = lambda: None,
 ) -> Observed:
     """The network is left without faults, also after Ctrl-C in an outage."""
     probe = network.prepare(schedule, probing, scratch)
+    when_ready()
     if schedule.shape == "state":
         network.impose(time.time_ns())
         network.unanswered(schedule.failovers_s)

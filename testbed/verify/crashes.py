@@ -99,7 +99,8 @@ class Crashes:
         """Harm that the short crashes did not show has to show again, and for each part alone."""
         names, own = group.targets, {"purpose": "long outage", "stands_for": group.targets}
         if group.are_alike:
-            if self._is_worse(self._play(names[:1], self.timers_s, **own), names[:1]):
+            late = self._play(names[:1], self.timers_s, **own)
+            if self._is_worse(late, names[:1]) or any(each.is_spoilt for each in late.values()):
                 self._play(names[-1:], self.timers_s, **own)
         elif self._is_worse(self._play(names, self.timers_s, **own, is_shared=True), names):
             for name in names:
@@ -113,10 +114,14 @@ class Crashes:
         def is_out(attempt: Attempt) -> bool:
             return any(gap.before_return_s for gap in attempt.gaps)
 
+        def is_too_long(attempt: Attempt) -> bool:
+            return any(gap.most_s > attempt.survival_s > 0 for gap in attempt.gaps)
+
         for request, attempt in late.items():
             short = [[one[request] for one in self._tries[name]] for name in targets]
             known_s = sum(max(map(harm_s, own)) for own in short)
             is_new = is_out(attempt) and not any(is_out(one) for own in short for one in own)
+            is_new |= is_too_long(attempt) and not any(is_too_long(a) for own in short for a in own)
             if is_new or harm_s(attempt) > 2 * known_s + GLITCH_MS / 1000:
                 return True
         return False

@@ -78,7 +78,7 @@ def rated_parts(scenario: Scenario, plan: Plan, timers_s: float) -> list[RatedPa
             own = {
                 "per_year": YEAR_H / (rate.up_h + rate.down_h),
                 "mttr_s": 3600 * rate.down_h,
-                "outlasts_timers": is_known_to_core and 3600 * rate.down_h > timers_s > 0,
+                "outlasts_timers": is_known_to_core and 3600 * rate.down_h > timers_s / 4 > 0,
             }
             part = part.model_copy(update=own)
         found.append(part)

@@ -58,7 +58,7 @@ class RatedPart(BaseModel, frozen=True):
     is_within: bool = False
     """Whether that target holds more than this part."""
     outlasts_timers: bool = False
-    """Whether it stays down for so long that the core gives it up."""
+    """Whether it may stay down for so long that the core gives it up."""
 
 
 class Step(BaseModel, frozen=True):

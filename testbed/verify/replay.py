@@ -24,10 +24,11 @@ def judge_record(record: Record, search: Search | None = None) -> Verification:
     steps = [*_steps(record, "outage"), *_steps(record, "long outage")]
     attempts = {step.trial: attempts_in(record.trials[step.trial]) for step in steps}
     settings, crashes, requests = _settings(record), _crashes(record, steps, attempts), []
+    rated = {part.measured_by for part in facts.rated if part.per_year}
+    rated -= {part.measured_by for part in facts.rated if not part.per_year}
     for name, setting in settings.items():
         tries = {part.name: _tries(part, name, steps, attempts) for part in facts.rated}
         yearly = yearly_of(search.evidence[name], setting, facts.rated, tries)
-        rated = {part.measured_by for part in facts.rated if part.per_year}
         requests.append(judge(search.evidence[name], setting, crashes, yearly, rated))
     verdict = overall(each.verdict for each in requests)
     result = Verification(

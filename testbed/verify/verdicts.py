@@ -67,7 +67,8 @@ def judge(
             (bounds.low - evidence.promise.target) * 1000 * YEAR_S / cost_ms
         )
         said = f"for up to {most_failovers:,} failures a year, as a failover takes"
-        findings["availability"] = "met", f"that holds {said} {failover_ms:,.0f} ms"
+        outcome: Outcome = "met" if most_failovers else "inconclusive"
+        findings["availability"] = outcome, f"that holds {said} {failover_ms:,.0f} ms"
     if setting.most_interruptions is not None:
         findings["interruptions"] = _interruptions(yearly, setting, doubts, uncounted)
     elif setting.survival_ms:

@@ -64,7 +64,7 @@ def yearly_of(
             continue  # another request's UPF, on a host whose crash hits this one's own
         risk = risks.get(part.name) or Risk(part.name, part.share)
         stops = bool(own) and served(own) is False
-        if not tried.short:
+        if not tried.short or (part.outlasts_timers and not tried.long):
             unmeasured += [part.name] * bool(part.per_year)
         elif part.per_year:
             risk = replace(risk, cost=_cost(part, tried, stops, bool(own), setting))
@@ -82,6 +82,12 @@ def yearly_of(
     )
     found = downtime_of(model)
     total = found.total
+    for name, risk in risks.items():
+        # Nothing says how often it fails, but the states say how many of its failures stop it.
+        down_s = sum(toll.seconds.high for names, toll in found.causes.items() if name in names)
+        if down_s and not risk.per_year:
+            stopping = Toll(risk.cost.recovery_s, Range(1, 1)) * (down_s / YEAR_S / risk.share)
+            unrated[name] = unrated.get(name, Toll()) + stopping
     if unmeasured:
         failures = sum(risks[name].per_year or 0 for name in unmeasured)
         total |= Toll(Range(YEAR_S, YEAR_S), Range(*[total.count.high + 2 * failures] * 2))
@@ -113,8 +119,7 @@ _ALWAYS = frozenset([""])
 def _without_rate(risk: Risk, tried: Tries, stops: bool, unrated: dict[str, Toll]) -> Risk:
     cost = cost_of(tried.short, tried.short[0].held_s, stops)
     each = cost.always + cost.failover
-    if stops:
-        each += Toll(cost.recovery_s, Range(1, 1))
+    risk = replace(risk, cost=FailureCost(cost.recovery_s))
     if each.seconds.high or each.count.high:
         unrated[risk.name] = each
     is_out = all(any(g.before_return_s is not None for g in one.gaps) for one in tried.short)
@@ -130,8 +135,10 @@ def _cost(
         late = cost_of(tried.long, part.mttr_s, stops)
         if tried.is_shared:
             cost = _at_most(cost, cost | late)
-        else:  # harm that comes late must show twice, too
-            cost = late if len(tried.long) > 1 else cost | late
+        elif len(tried.long) > 1 and part.mttr_s >= tried.long[0].held_s:
+            cost = _at_most(late, cost | late)  # harm that comes late must show twice, too
+        else:
+            cost |= late
     if part.is_within:  # more than this part was crashed, and may have taken longer to return
         failover = cost.failover if is_on_path else Toll()
         cost = _at_most(FailureCost(failover=failover), cost)

@@ -214,7 +214,7 @@ def test_loss_that_no_fault_explains_is_counted_and_never_met(campaign, tmp_path
     [row], [verdict] = results.summary.to_dict("records"), results.verdicts
     assert row["unexplained"] == row["sent"] - row["delivered"] == (row["sent"] + 42) // 50
     assert_undisturbed(row["problems"])
-    assert verdict.verdict == "missed"
+    assert verdict.verdict == "missed", verdict.reason
     assert f"no fault explains {row['unexplained']} " in verdict.reason
 
 

@@ -187,6 +187,9 @@ def the_lab_is_not_the_network(draw):
     dropped = changed(losing(data, which), health=Health(full=((0, 4000 * MS),)))
     assert outcomes(dropped)["survival"] == "missed" and not spoilt_by_machine(analyse(dropped))
 
+    full = Health(full=((-MS, 2000 * MS),))
+    assert look_at(crash_trial("a", ["b"], [], trips_ms=14, health=full, deadline_ms=10)).is_spoilt
+
     lasted_ms = draw.randrange(40, 200)
     stall = Health(stalls=((CRASH_MS * MS, (CRASH_MS + lasted_ms) * MS),))
     busy = verified(

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from measurements.checks.single_points import attempts_in
+from measurements.record.packets import COLUMNS, Packets
 from testbed.files.rates import rate_of
 from testbed.plan.failures import failures_of, given_failures
 from testbed.plan.targets import Targets
@@ -262,5 +263,50 @@ def test_a_part_with_only_a_probability_says_for_how_many_failures_it_holds():
     world = two_hosts(0.001, smf=(YEAR_S, 60), redundancy="standby", max_interruptions_per_year=5)
     arm = world.verify()
     assert arm.verdicts == {"availability": "met", "interruptions": "met"}
-    assert "up to 4 failures a year of a and b" in arm.reasons["interruptions"]
+    assert "up to 3 failures a year of a and b" in arm.reasons["interruptions"]
     assert two_hosts(0.001, max_interruptions_per_year=5).verify().verdict == "inconclusive"
+
+
+def tries_of(world, name, lost_ms, policy="duplicate", **more):
+    return [attempts_in(crash_trial(name, world.paths, lost_ms, policy, **more))["arm"]] * 3
+
+
+def test_hosts_with_only_a_probability_limit_the_promise_of_interruptions():
+    arm = two_hosts(0.003, smf=(2 * YEAR_S, 60), max_interruptions_per_year=1).verify()
+    assert "up to 166 failures a year of a and b" in arm.reasons["interruptions"]
+
+
+def test_an_outage_at_a_hosts_return_counts_whichever_path_is_in_use():
+    world = two_hosts(rate(YEAR_S / 1200, 1), redundancy="standby")
+    tries = {n: Tries(tries_of(world, n, [(100, 135), (650, 800)], "standby")) for n in "ab"}
+    assert world.verify(**tries).downtime_min_high >= 1200 * (0.035 + 2 * 0.15) / 60
+
+
+def test_a_clean_long_outage_does_not_erase_what_the_short_ones_showed():
+    world = two_hosts(rate(YEAR_S / 2, 4 * 3600))
+    world.parts = [part.model_copy(update={"outlasts_timers": True}) for part in world.parts]
+    clean = tries_of(world, "a", [], return_ms=20_000)
+    arm = world.verify(a=Tries(clean, clean), b=Tries(tries_of(world, "b", [(100, 700)]), clean))
+    assert arm.downtime_min_high > 470
+    assert world.verify().downtime_min_high == YEAR_S / 60  # never held down for long
+
+
+def test_outages_that_recur_while_a_part_is_down_count_until_its_repair():
+    world = two_hosts(rate(1e9, 1), smf=(YEAR_S / 2, 8 * 3600))
+    lost_ms = [(at, at + 200) for at in range(2500, 20_000, 2500)]
+    arm = world.verify(smf=Tries(tries_of(world, "smf", lost_ms, return_ms=20_000)))
+    assert arm.verdict == "inconclusive" and arm.downtime_min_high > 65
+
+
+def test_a_glitch_at_the_return_is_not_taken_for_the_whole_repair():
+    world = two_hosts(rate(YEAR_S / 2, 4 * 3600))
+    assert world.verify(a=Tries(tries_of(world, "a", [(598, 602)]))).verdict == "met"
+
+
+def test_a_pause_in_the_questions_widens_the_upper_bound():
+    world = two_hosts(rate(1e9, 1), smf=(YEAR_S / 1000, 1))
+    data = crash_trial("smf", world.paths, [(610, 1110)])
+    own = data.packets["arm"]
+    kept = (own.seq < 605) | (own.seq >= 1000)
+    data.packets["arm"] = Packets(*(getattr(own, column)[kept] for column in COLUMNS))
+    assert world.verify(smf=Tries([attempts_in(data)["arm"]])).downtime_min_high > 8.3

@@ -12,6 +12,7 @@ import pytest
 
 from testbed.lab import Choice, start_lab
 from testbed.lab.faults import fail, heal, standing_faults
+from testbed.lab.health import node_states
 from testbed.lab.start import default_placement
 from testbed.lab.status import status
 from testbed.plan.faults import Impairment
@@ -118,7 +119,7 @@ def test_a_request_that_is_not_placed_is_missed(home, no_crashes):
     assert_conclusive(result.requests)
     assert [(each.request, each.verdict) for each in result.requests] == [("arm", "met")]
     assert (result.verdict, result.exit_code, list(result.rejected)) == ("missed", 3, ["crane"])
-    assert words.finding(result).startswith("The target is missed for crane (not placed); met")
+    assert words.finding(result).startswith("The promises are missed for crane (not placed); met")
 
 
 def test_the_gnb_and_the_smf_are_single_points_and_a_host_is_none(lab, crash_only):
@@ -213,7 +214,7 @@ def test_ctrl_c_leaves_the_lab_as_it_was(lab, during):
         if during == "states":
             until(lambda: lab.silent_paths(timeout_s=0.03))
         else:
-            until(lambda: standing_faults(lab))
+            until(lambda: "exited" in node_states(lab).values())
         process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
