@@ -74,6 +74,8 @@ class Request(FileModel):
     downlink_mbps: Number
     availability: Probability
     """The least probability that some replica is up, such as 0.9999 or 99.99%."""
+    placed_for: Probability | None = Field(default=None, exclude_if=not_)
+    """A higher availability for placement to aim at. The promise is still `availability`."""
     reward: Number = 1.0
     """What serving this request on the hosts earns."""
     max_delay_ms: DelayMs | None = None
@@ -247,7 +249,8 @@ class Scenario(FileModel):
             ),
             requests=tuple(
                 placement.Request(
-                    **request.model_dump(include=_KEYS_FOR_PLACEMENT - {"cells"}),
+                    **request.model_dump(include=_KEYS_FOR_PLACEMENT - {"cells", "availability"}),
+                    availability=max(request.availability, request.placed_for or 0),
                     cells=self.cells_of(request),
                 )
                 for request in self.requests

@@ -1,6 +1,7 @@
 """The folder that `verify --out` writes, and that `plot` opens without a lab."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 from measurements.record.model import RecordError
@@ -48,6 +49,7 @@ def redraw(source: Path, out: Path | None = None, force: bool = False) -> list[P
             stored, result = result, judge_record(record.read_record(own))
         except RecordError as error:
             raise InputError(f"{error} Restore it, or run `testbed verify` again.") from None
+        result.advice = stored.advice
         if result != stored:
             notice(f"judged again from its record, the result is not the one in {own / FILE}")
     in_place = out is None or out.resolve() == own.resolve()
@@ -60,16 +62,20 @@ def redraw(source: Path, out: Path | None = None, force: bool = False) -> list[P
 def _draw(result: Verification, folder: Path) -> list[Path]:
     from measurements.report.html import write_page
     from measurements.report.pictures import draw_all
-    from testbed.verify import picture
+    from testbed.verify import causes_picture, picture
+    from testbed.verify.designs import words as advised
 
     names = [result.scenario, *(each.request for each in result.requests)]
     names += [name for state in result.states for name in state.failed]
     names += [crash.target for crash in result.crashes]
     signature = f"Measured on {result.stack}, {result.runtime} runtime"
-    drawn = draw_all({"failures": lambda: picture.draw(result)}, folder, signature, names)
+    drawings = {"failures": picture.draw, "causes": causes_picture.draw}
+    drawn = draw_all({n: partial(f, result) for n, f in drawings.items()}, folder, signature, names)
     page = folder / "report.html"
     values = {"result": result, "words": words, "drawn": drawn["failures"]}
     values |= {"shown": picture.shown_requests(result), "left_out": picture.left_out(result)}
+    values |= {"causes": drawn.get("causes"), "causes_caption": causes_picture.caption(result)}
+    values |= {"advised": advised}
     write_page(page, __package__, "page.html", **values)
     hand_over(folder)
-    return [drawn["failures"].png, page]
+    return [*(each.png for each in drawn.values()), page]

@@ -27,7 +27,7 @@ def judge_record(record: Record, search: Search | None = None) -> Verification:
     rated = {part.measured_by for part in facts.rated if part.per_year}
     rated -= {part.measured_by for part in facts.rated if not part.per_year}
     for name, setting in settings.items():
-        tries = {part.name: _tries(part, name, steps, attempts) for part in facts.rated}
+        tries = {part.name: tries_of(part, name, steps, attempts) for part in facts.rated}
         yearly = yearly_of(search.evidence[name], setting, facts.rated, tries)
         requests.append(judge(search.evidence[name], setting, crashes, yearly, rated))
     verdict = overall(each.verdict for each in requests)
@@ -80,7 +80,7 @@ def _settings(record: Record) -> dict[str, Setting]:
     return settings
 
 
-def _tries(part: RatedPart, request: str, steps: Sequence[Step], attempts: Attempts) -> Tries:
+def tries_of(part: RatedPart, request: str, steps: Sequence[Step], attempts: Attempts) -> Tries:
     short = [s for s in steps if s.target == part.measured_by and not s.stands_for]
     long = [step for step in steps if part.measured_by in step.stands_for]
     alone = [step for step in long if not step.is_shared]

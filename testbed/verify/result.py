@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from measurements.checks.verdict import Outcome, exit_code
 from measurements.report.topology import Diagram
+from testbed.verify.designs.result import Advice
 
 FORMAT_VERSION = 1
 
@@ -122,6 +123,8 @@ class Verification(BaseModel):
     """What the report's picture of the lab shows."""
     unplaced_promises: dict[str, str] = {}
     """By rejected request: what it promises besides availability."""
+    advice: Advice | None = Field(default=None, exclude_if=lambda advice: advice is None)
+    """From `--advise`."""
     record: Any = Field(default=None, exclude=True, repr=False)
     """What it was judged from, if that is at hand. `store` keeps it."""
 

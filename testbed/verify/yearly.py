@@ -51,7 +51,11 @@ class Yearly:
 
 
 def yearly_of(
-    evidence: Evidence, setting: Setting, parts: Sequence[RatedPart], tries: Mapping[str, Tries]
+    evidence: Evidence,
+    setting: Setting,
+    parts: Sequence[RatedPart],
+    tries: Mapping[str, Tries],
+    most_varied: int = _MOST_VARIED,
 ) -> Yearly | None:
     """None if no part that matters to it has a rate."""
     served = _served(evidence, setting)
@@ -107,7 +111,7 @@ def yearly_of(
             downtime_min_low=downtime_of(model.with_rate(name, 0.5)).total.seconds.low / 60,
             downtime_min_high=downtime_of(model.with_rate(name, 2)).total.seconds.high / 60,
         )
-        for name in varied[:_MOST_VARIED]
+        for name in varied[:most_varied]
     ]
     return Yearly(total, causes, sensitivity, unmeasured, unrated)
 

@@ -1,3 +1,6 @@
+import json
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +19,13 @@ def command(
         int,
         typer.Option(min=0, metavar="K", help="Also try every combination of up to K failures."),
     ] = 0,
+    advise: Annotated[
+        bool,
+        typer.Option(
+            "--advise",
+            help="Rank changes, and verify the cheapest design that keeps every promise.",
+        ),
+    ] = False,
     as_json: options.Json = False,
     junit: options.Junit = None,
     out: Annotated[
@@ -47,6 +57,8 @@ def command(
     from testbed.notices import notice, suggest, suggest_reading
     from testbed.terminal import wrapped
     from testbed.verify import folder, words
+    from testbed.verify.designs import words as advised
+    from testbed.verify.designs.runner import Advisor
     from testbed.verify.runner import verify, verify_scenario
 
     for_new_lab = {
@@ -64,23 +76,46 @@ def command(
         claim_folder(out, advice="empty it")
     if junit:
         claim_file(junit, overwrite=is_junit(junit), advice="remove it")
+    in_new_lab = partial(verify_scenario, depth=depth, inventory=inventory)
     if loaded:
         placement = choose_placement(loaded.problem(), algorithm, placement_file, seed)
         choice = Choice(runtime, stack, offline)
-        result = verify_scenario(
-            loaded, placement, depth=depth, name=name, choice=choice, inventory=inventory
-        )
+        if advise and not (placement.placements or placement.cloud):
+            # There is no lab to verify, which is an error. The advice may still say what to do.
+            with suppress(InputError):
+                advisor = Advisor(partial(in_new_lab, name=name, choice=choice), out)
+                advice = advisor.advise_unplaced(loaded, placement)
+                as_text = wrapped(advised.text(advice))
+                print(json.dumps({"advice": advice.model_dump()}, indent=2) if as_json else as_text)
+        result = in_new_lab(loaded, placement, name=name, choice=choice)
     else:
         with open_lab(name) as lab:
             result = verify(lab, depth)
-    print(result.to_json() if as_json else wrapped(words.text(result)), flush=True)
+            loaded, placement = lab.state.scenario, lab.state.placement
+    if not as_json:
+        print(wrapped(words.text(result)), flush=True)
     if junit:
         write_atomically(junit, words.junit(result))
-    for path in folder.store(result, out) if out else ():
+    try:
+        if advise:
+            same = Choice(result.runtime, result.stack, offline)
+            other = f"{name or loaded.name}-advised"
+            advisor = Advisor(partial(in_new_lab, name=other, choice=same), out)
+            result.advice = advisor.advise(loaded, placement, result)
+    finally:  # Ctrl-C during the advice must not lose what has been verified
+        if as_json:
+            print(result.to_json(), flush=True)
+        elif result.advice:
+            print(wrapped(advised.text(result.advice)), flush=True)
+        stored = folder.store(result, out) if out else []
+    if out and result.advice and result.advice.file:
+        stored.append(out / result.advice.file)
+    for path in stored:
         (notice if as_json else print)(str(path))
     if out and not as_json:
         suggest_reading(out / "report.html")
     elif not as_json:
         which = [scenario] if scenario else ["--name", name] if name else []
-        suggest("verify", *which, "--depth", max(depth + 1, 2), "--out", "results/verify")
+        more = ["--advise"] if advise else ["--depth", max(depth + 1, 2)]
+        suggest("verify", *which, *more, "--out", "results/verify")
     raise typer.Exit(result.exit_code)

@@ -1,0 +1,1 @@
+"""`verify --advise`: other designs for a scenario, predicted, ranked, and then verified."""
