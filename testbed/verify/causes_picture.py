@@ -62,7 +62,9 @@ def draw(result: Verification) -> Figure | None:
         Patch(color=_TOTAL, label="All downtime"),
         Patch(facecolor=_CAUSE, edgecolor="black", linewidth=0.5, label="One cause"),
         Line2D([], [], color="black", linestyle="--", label="Allowed"),
-        Line2D([], [], color="black", marker="|", label="Total if its figure is off by 2 times"),
+        Line2D(
+            [], [], color="black", marker="|", label="The total if it fails half or twice as often"
+        ),
     ]
     style.legend(drawn, keys[: 3 + any(each.sensitivity for each in shown)])
     return drawn
@@ -82,10 +84,16 @@ def _rows(each: RequestResult) -> list[tuple[str, DowntimeCause]]:
         return DowntimeCause(parts=[], downtime_min=minutes, interruptions=stops)
 
     total = summed(each.causes)
-    least = _LEAST_SHARE * total.downtime_min
-    kept = [cause for cause in each.causes[:MOST_CAUSES] if cause.downtime_min >= least]
+
+    def weight(cause: DowntimeCause) -> float:
+        """A cause of many short stops matters, too."""
+        stops = cause.interruptions / (total.interruptions or 1)
+        return max(cause.downtime_min / total.downtime_min, stops)
+
+    largest = sorted(each.causes, key=weight, reverse=True)[:MOST_CAUSES]
+    kept = [cause for cause in each.causes if cause in largest and weight(cause) >= _LEAST_SHARE]
     rows = [(" + ".join(map(style.label, c.parts)) or "nothing down", c) for c in kept]
-    if rest := each.causes[len(kept) :]:
+    if rest := [cause for cause in each.causes if cause not in kept]:
         rows.append(("all others", summed(rest)))
     return [("in all", total), *rows]
 
@@ -97,9 +105,16 @@ def _bars(axes: Axes, each: RequestResult, causes: list[DowntimeCause]) -> None:
     behind = {"facecolor": "white", "edgecolor": "none", "pad": 0.3}
     for y, cause in enumerate(causes):
         share = f" ({cause.downtime_min / minutes[0]:.0%})" * bool(y)
-        said = f"{figure(cause.downtime_min)} min{share}, {figure(cause.interruptions)} stops"
+        said = (
+            f"{figure(cause.downtime_min)} min{share}, {figure(cause.interruptions)} interruptions"
+        )
         axes.annotate(
-            said, (0, y - 0.23), (2, 0), textcoords="offset points", fontsize=8, bbox=behind
+            said.replace("interruptions", "stops") if style.is_narrow() else said,
+            (0, y - 0.23),
+            (2, 0),
+            textcoords="offset points",
+            fontsize=8,
+            bbox=behind,
         ).set_verticalalignment("bottom")
     right, varied = minutes[0], {one.part: one for one in each.sensitivity}
     for y, cause in enumerate(causes):

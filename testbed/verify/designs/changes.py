@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import count
+from itertools import count, cycle
 
 from measurements.words import in_brief
 from placement.checker import breaches
@@ -35,6 +35,32 @@ def another_cell(design: Design, needy: Sequence[str]) -> Design | None:
         if request.get("cells"):
             request["cells"].insert(1, twins[first])
     return design.changed(keys, "cell", f"another cell beside {in_brief([*twins])}")
+
+
+def another_route(design: Design, needy: Sequence[str]) -> Design | None:
+    """A second link, in no duct, beside each link whose failure cuts all routes of a request."""
+    scenario, keys = design.scenario, design.keys()
+    if not (scenario.topology and (failures := scenario.link_failures).can_fail):
+        return None
+    weak: dict[str, None] = {}
+    for name in needy:
+        hosts, request = design.hosts_of(name), design.requests[name]
+        hosts = hosts if hosts[1:] else tuple(host.name for host in scenario.hosts)
+        cells = design.placement.cells.get(name) or request.cells
+        turns = cycle(cells or [cell.name for cell in scenario.cells])
+        routes = [scenario.geography.route_names(c, h) for c, h in zip(turns, hosts, strict=False)]
+        risks = [{risk for link in route for risk in failures.on(link)} for route in routes]
+        shared = set.intersection(*risks) if routes[1:] else set()
+        weak |= {link: None for r in routes[-1:] for link in r if shared & failures.on(link).keys()}
+    links = keys["topology"]["links"]
+    for link in weak:
+        twin = dict(links[scenario.topology.link_names.index(link)])
+        twin.pop("name", None)
+        if (duct := twin.pop("duct", None)) and not failures.links[link]:
+            twin["failure"] = failures.ducts[duct]
+        links.append(twin)
+    text = f"another route, with a link beside {in_brief([*weak])}"
+    return design.changed(keys, "route", text) if weak else None
 
 
 def smf_for_each_host(design: Design, _: Sequence[str]) -> Design | None:
@@ -140,6 +166,7 @@ def _add_twin(entries: list[Keys], name: str, keys: Keys) -> str:
 STEPS: tuple[tuple[Move, ...], ...] = (
     tuple(partial(another_policy, policy) for policy in policies_by_failover()[1:]),
     (another_cell,),
+    (another_route,),
     (smf_for_each_host,),
     (one_more_replica,),
     (faster_detect,),

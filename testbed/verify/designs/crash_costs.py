@@ -34,17 +34,18 @@ class Crashed:
         self._waves = cache(self._find_waves)
 
     def sort(self, target: str) -> str:
-        own = self.targets[target]
+        if (own := self.targets[target]).is_on_routes:
+            return "link"
         return own.nodes[0].role if own.level in ("node", "cell", "upf") else own.level
 
     def reach(self, target: str, request: str) -> Reach:
-        paths = [carriers(path) for path in self.services[request].paths]
+        paths = [carriers(path) | {*path.passes} for path in self.services[request].paths]
         most = max(sum(bool(wave & path) for path in paths) for wave in self._waves(target))
         return Reach.ALL if most == len(paths) else Reach(bool(most))
 
     def _find_waves(self, target: str) -> list[set[str]]:
         """The nodes that are down together. A heal restarts one path after the other if it can."""
-        hit = {node.name for node in self.targets[target].nodes}
+        hit = set(self.targets.stopped_by(target))
         due = self._order.with_followers(hit) & self._on_paths
         return [hit, *(self._order.with_followers([name]) for name in due)]
 

@@ -34,7 +34,7 @@ class Designs:
 
         def rank(single: tuple[Design, Prediction]) -> tuple[float, ...]:
             design, each = single
-            saved = round(each.saved_min, 3), round(each.saved_interruptions or 0, 3)
+            saved = round(each.saved_min, 2), round(each.saved_interruptions or 0, 2)
             worth = saved[0] / each.cost if each.cost else math.inf if saved[0] > 0 else 0
             return len(design.placement.rejected), -worth, -saved[0], -saved[1], each.cost
 

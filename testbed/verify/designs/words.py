@@ -6,6 +6,11 @@ from testbed.verify.designs.result import Advice, Prediction
 COLUMNS = ("Change", "Cost", "Minutes saved", "Interruptions saved", "Enough alone")
 RANKING = "Predicted for a year, with the most downtime saved for its cost first"
 _MOST_LINES = 10
+_SHOWN = {
+    "met": "keeps every promise, as packets have shown",
+    "missed": "was verified, and misses a promise",
+    "inconclusive": "may do, but its lab could not show that",
+}
 
 
 def named(design: Prediction) -> str:
@@ -23,7 +28,7 @@ def _cost(design: Prediction) -> str:
 
 
 def _saved(value: float | None) -> str:
-    return "unknown" if value is None else figure(round(value, 3) + 0)
+    return "unknown" if value is None else figure(round(value, 2) + 0)
 
 
 def rows(advice: Advice) -> list[tuple[str, ...]]:
@@ -61,8 +66,7 @@ def conclusions(advice: Advice) -> list[tuple[str, list[str]]]:
         return [("Every promise is met as it is, so no change is needed.", [])]
     found = []
     for number, each in enumerate(advice.tried, 1):
-        shown = "keeps every promise" if each.verdict == "met" else f"is {each.verdict}"
-        said = f"Verified with packets, design {number} {shown}: {_priced(each.predicted)}."
+        said = f"Design {number} {_SHOWN[each.verdict]}: {_priced(each.predicted)}."
         found.append((said, [*_few(each.findings), f"Predicted: {_year(each.predicted)}."]))
     if advice.tried and advice.tried[-1].verdict != "met":
         found.append(("No design that was started keeps every promise, so none is advised.", []))
@@ -79,10 +83,9 @@ def text(advice: Advice) -> str:
     lines = []
     if advice.ranking:
         lines += ["", "Single changes", f"  {RANKING}."]
-    for number, (name, cost, minutes, stops, _) in enumerate(rows(advice), 1):
-        each = advice.ranking[number - 1]
+    for number, (name, cost, minutes, stops, is_enough) in enumerate(rows(advice), 1):
         saves = f"{minutes} minutes" + f" and {stops} interruptions" * (stops != "unknown")
-        enough = ", and should keep every promise" * each.should_keep
+        enough = ", and should keep every promise" * (is_enough != "no")
         lines.append(f"  {number}. {name}: costs {cost}, saves {saves}{enough}.")
     lines += ["", "The predictions assume", *(f"  {line}" for line in advice.assumptions)]
     for said, backing in conclusions(advice):
