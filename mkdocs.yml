@@ -30,6 +30,7 @@ nav:
   - Measure it:
       - verify.md
       - downtime.md
+      - advice.md
       - campaigns.md
       - metrics.md
       - examples.md
