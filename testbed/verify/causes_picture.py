@@ -83,7 +83,9 @@ def _rows(each: RequestResult) -> list[tuple[str, DowntimeCause]]:
         minutes, stops = sum(c.downtime_min for c in causes), sum(c.interruptions for c in causes)
         return DowntimeCause(parts=[], downtime_min=minutes, interruptions=stops)
 
-    total = summed(each.causes)
+    total = summed(each.causes)  # which are only the largest
+    total.downtime_min = max(total.downtime_min, each.downtime_min_low or 0)
+    total.interruptions = max(total.interruptions, each.interruptions_low or 0)
 
     def weight(cause: DowntimeCause) -> float:
         """A cause of many short stops matters, too."""
@@ -93,8 +95,11 @@ def _rows(each: RequestResult) -> list[tuple[str, DowntimeCause]]:
     largest = sorted(each.causes, key=weight, reverse=True)[:MOST_CAUSES]
     kept = [cause for cause in each.causes if cause in largest and weight(cause) >= _LEAST_SHARE]
     rows = [(" + ".join(map(style.label, c.parts)) or "nothing down", c) for c in kept]
-    if rest := [cause for cause in each.causes if cause not in kept]:
-        rows.append(("all others", summed(rest)))
+    rest = summed(kept)
+    rest.downtime_min = total.downtime_min - rest.downtime_min
+    rest.interruptions = max(total.interruptions - rest.interruptions, 0)
+    if weight(rest) >= _LEAST_SHARE:
+        rows.append(("all others", rest))
     return [("in all", total), *rows]
 
 

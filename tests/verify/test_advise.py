@@ -82,13 +82,13 @@ FRAIL = {"failure": RATES | {"software": {"mtbf_h": 50, "mttr_s": 60}}}
 @pytest.mark.parametrize(
     ("scenario", "wanted"),
     [
-        (clinic(max_interruptions_per_year=3), {"smf"}),
+        (clinic(max_interruptions_per_year=3), {"smfs"}),
         (clinic({"costs": COSTS | {"cell": 100}}, max_interruptions_per_year=3), {"cell"}),
-        (clinic(max_interruptions_per_year=1), {"cell", "smf"}),
-        (clinic(), {"cell", "smf"}),
-        (clinic(max_interruptions_per_year=3, **SLOW), {"policy", "smf"}),
-        (clinic(FRAIL, max_interruptions_per_year=4.55), {"smf"}),
-        (clinic(FRAIL, max_interruptions_per_year=0.05), {"cell", "smf", "replica"}),
+        (clinic(max_interruptions_per_year=1), {"cell", "smfs"}),
+        (clinic(), {"cell", "smfs"}),
+        (clinic(max_interruptions_per_year=3, **SLOW), {"policy", "smfs"}),
+        (clinic(FRAIL, max_interruptions_per_year=4.55), {"smfs"}),
+        (clinic(FRAIL, max_interruptions_per_year=0.05), {"cell", "smfs", "replica"}),
     ],
 )
 def test_it_finds_the_design_that_verifying_every_candidate_finds(scenario, wanted):
@@ -113,7 +113,7 @@ def test_a_prediction_is_what_the_design_then_gets_and_its_file_gives_that_lab(t
 
 def test_single_changes_are_ranked_by_what_they_save_for_their_cost():
     cell, smf, replica = advised(clinic(max_interruptions_per_year=12)).ranking
-    assert [kinds(each) for each in (cell, smf, replica)] == [{"cell"}, {"smf"}, {"replica"}]
+    assert [kinds(each) for each in (cell, smf, replica)] == [{"cell"}, {"smfs"}, {"replica"}]
     assert [each.cost for each in (cell, smf, replica)] == [15000, 500, 9200]
     assert cell.saved_min == pytest.approx(8766 * 60 * 2 / 100002, rel=0.01)
     assert smf.saved_interruptions == pytest.approx(8766 / 4000, rel=0.01)
@@ -167,6 +167,13 @@ def test_a_request_that_is_not_placed_gets_the_cell_that_it_lacks():
     scenario = clinic(availability=0.99999, max_interruptions_per_year=12)
     advice = Advisor(verified).advise_unplaced(scenario, default_placement(scenario))
     assert [(kinds(each.predicted), each.verdict) for each in advice.tried] == [({"cell"}, "met")]
+
+
+def test_a_host_is_added_for_the_one_request_that_takes_it():
+    requests = [{"name": "cam", "availability": 0.99}, {"name": "arm", "availability": 0.999999}]
+    design = changes.one_more_replica(design_of(scenario_of(requests=requests)), ["cam", "arm"])
+    assert [len(design.hosts_of(name)) for name in ("cam", "arm")] == [2, 3]
+    assert design.changes[0].text == "one more replica for cam, room for arm, and a host like east"
 
 
 def test_a_link_under_both_paths_gets_another_beside_it():

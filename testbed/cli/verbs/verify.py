@@ -87,6 +87,8 @@ def command(
                 advice = advisor.advise_unplaced(loaded, placement)
                 as_text = wrapped(advised.text(advice))
                 print(json.dumps({"advice": advice.model_dump()}, indent=2) if as_json else as_text)
+                if out and advice.file:
+                    notice(str(out / advice.file))
         result = in_new_lab(loaded, placement, name=name, choice=choice)
     else:
         with open_lab(name) as lab:

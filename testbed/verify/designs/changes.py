@@ -11,6 +11,7 @@ from measurements.words import in_brief
 from placement.checker import breaches
 from testbed.experiment.pace import failover_ms
 from testbed.files.redundancy import policies_by_failover
+from testbed.files.scenario_network import Core
 from testbed.verify.advice import faster_policies
 from testbed.verify.designs.design import Design, Keys
 
@@ -34,7 +35,8 @@ def another_cell(design: Design, needy: Sequence[str]) -> Design | None:
             twins[first] = _add_twin(cells, first, keys)
         if request.get("cells"):
             request["cells"].insert(1, twins[first])
-    return design.changed(keys, "cell", f"another cell beside {in_brief([*twins])}")
+    text = f"another cell beside {in_brief([*twins])}" if design.scenario.cells else "a second cell"
+    return design.changed(keys, "cell", text)
 
 
 def another_route(design: Design, needy: Sequence[str]) -> Design | None:
@@ -64,11 +66,11 @@ def another_route(design: Design, needy: Sequence[str]) -> Design | None:
 
 
 def smf_for_each_host(design: Design, _: Sequence[str]) -> Design | None:
-    if design.scenario.core.smf == "per-host" or "smf" not in design.stack.core_roles:
+    if design.scenario.core.smf == "per-host" or not design.stack.core_roles:
         return None
     keys = design.keys()
-    keys["core"] = keys.get("core", {}) | {"smf": "per-host"}
-    return design.changed(keys, "smf", "an SMF for each host")
+    keys["core"] = keys.get("core", {}) | Core(smf="per-host").model_dump(exclude_unset=True)
+    return design.changed(keys, "smfs", "an SMF for each host")
 
 
 def another_policy(policy: str, design: Design, needy: Sequence[str]) -> Design | None:
@@ -101,29 +103,37 @@ def faster_detect(design: Design, needy: Sequence[str]) -> Design | None:
 
 
 def one_more_replica(design: Design, needy: Sequence[str]) -> Design | None:
-    """With a host like the first request's own, if those that are there do not do."""
-    text = f"one more replica for {in_brief(needy)}"
-    if found := _with_replicas(design, design, needy, text):
+    """With a further host, if that gives one to more of these requests."""
+    found, helped = _with_replicas(design, design, needy, "")
+    if not (left := [name for name in needy if name not in helped]):
         return found
     keys = design.keys()
     largest = max(design.scenario.hosts, key=lambda host: (host.cpu, host.ram_gb))
-    like = (*design.hosts_of(needy[0]), largest.name)[0]
+    like = (*design.hosts_of(left[0]), largest.name)[0]
     _add_twin(keys["hosts"], like, keys)
-    wider = design.changed(keys, "replica", text)
-    return wider and _with_replicas(design, wider, needy, f"{text}, and a host like {like}")
+    if not (roomy := design.changed(keys, "replica", "")):
+        return found
+    wider, more = _with_replicas(design, roomy, needy, f", and a host like {like}")
+    return wider if len(more) > len(helped) else found
 
 
-def _with_replicas(old: Design, roomy: Design, needy: Sequence[str], text: str) -> Design | None:
-    """A scenario has no count of replicas, so each request is placed for more than it has now."""
+def _with_replicas(
+    old: Design, roomy: Design, needy: Sequence[str], host: str
+) -> tuple[Design | None, list[str]]:
+    """And the requests that have gained one. A scenario has no count of replicas, so each is
+    placed for more than it has now."""
     keys = roomy.keys()
     for request in _requests(keys, needy):
         if aim := _out_of_reach(old, roomy, request["name"]):
             request["placed_for"] = aim
-    new = old.changed(keys, "replica", text)
+    new = old.changed(keys, "replica", "")
     if not new or new.placement.rejected.keys() - old.placement.rejected.keys():
-        return None
-    more = [len(new.hosts_of(name)) - len(old.hosts_of(name)) for name in needy]
-    return new if min(more) >= 0 < max(more) else None
+        return None, []
+    helped = [name for name in needy if len(new.hosts_of(name)) > len(old.hosts_of(name))]
+    placed = [name for name in helped if not old.hosts_of(name)]
+    said = [f"one more replica for {in_brief([n for n in helped if n not in placed])}"]
+    said = said * (placed != helped) + [f"room for {in_brief(placed)}"] * bool(placed)
+    return (old.changed(keys, "replica", ", ".join(said) + host) if helped else None), helped
 
 
 def _out_of_reach(old: Design, roomy: Design, name: str) -> float | None:

@@ -78,7 +78,7 @@ class Design:
         return Counter(
             host=len(scenario.hosts),
             cell=len(scenario.cells) or 1,
-            smf=len(self.plan.with_role("smf")) if self.plan else 1,
+            smf=len({path.smf for path in self.plan.paths}) if self.plan else 1,
             replica=sum(map(len, self.placement.placements.values())),
             link=len(scenario.topology.links) if scenario.topology else 0,
         )

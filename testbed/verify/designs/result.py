@@ -7,7 +7,7 @@ from measurements.checks.verdict import Outcome
 
 class Change(BaseModel, frozen=True):
     kind: str
-    """cell, smf, route, policy, detect or replica."""
+    """cell, smfs, route, policy, detect or replica."""
     text: str
 
 
