@@ -199,14 +199,16 @@ class Recovery:
             absent = (now.out | now.due) - step
             paths = [p for p in order.paths_of(step) - now.failed if not carriers(p) & absent]
             at_risk = _at_risk(paths, step)
-            unsure = {path.ue for path in at_risk}
             for _, roles in lab.stack.waves():
                 if wave := [node for node in nodes if node.role in roles]:
                     started += wave
-                    self._start(wave, absent, only_registered=unsure)
-                    ready += [node for node in wave if node.name not in unsure]
-            self._regain_sessions(at_risk, absent)
-            ready = nodes
+                    self._start(wave, absent, only_registered={path.ue for path in at_risk})
+                    ready += wave
+            if again := self._without_sessions(at_risk):
+                ready = [node for node in ready if node not in again]
+                lab.on_nodes(again, stop_programs)
+                self._start(again, absent)
+                ready += again
             self._widen(step)
             running = {n for n, own in found.items() if own.state == "running"} | step
             self._await_peers(nodes, running - now.out)
@@ -249,15 +251,11 @@ class Recovery:
             if lab.stack.roles[node.role].provisioning:  # a crash may have lost the latest data
                 lab.agent_of(node.name).call(provision, setup, node.name, False)
 
-    def _regain_sessions(self, paths: list[Path], absent: Set[str]) -> None:
-        """Restart once more the UEs that have registered, but lack one of these paths."""
-        if not paths:
-            return
+    def _without_sessions(self, paths: list[Path]) -> list[Node]:
+        """The UEs that have registered, but lack one of these paths."""
         lab, timeout_s = self._lab, _SURE_S + _SESSION_S * len(paths) + self._round_trip_s
-        ues = {path.ue for path in lab.silent_paths(paths, timeout_s)}
-        if nodes := lab.plan.nodes_in(ues):
-            lab.on_nodes(nodes, stop_programs)
-            self._start(nodes, absent)
+        silent = lab.silent_paths(paths, timeout_s) if paths else []
+        return lab.plan.nodes_in({path.ue for path in silent})
 
     def _await_peers(self, nodes: Collection[Node], running: Set[str]) -> None:
         peers = self._lab.plan.nodes_in(running)
