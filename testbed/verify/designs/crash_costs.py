@@ -83,7 +83,8 @@ class Measured:
             return [self._moved(each, like, new, request, reach) for each in attempts]
 
         tries = self._tries(*like)
-        return replace(tries, short=moved(tries.short), long=moved(tries.long))
+        # A part that was never held down for long is taken to do no harm that comes late.
+        return replace(tries, short=moved(tries.short), long=moved(tries.long or tries.short))
 
     def _find_tries(self, target: str, request: str) -> Tries:
         part = RatedPart(name=target, share=0, measured_by=target)
