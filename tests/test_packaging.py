@@ -93,7 +93,7 @@ def test_the_wheel_carries_every_source_and_asset_and_nothing_else(tracked, whee
     }
     sources = {n for n in tracked if n.startswith(("testbed/", "placement/", "measurements/"))}
     compiled = {name for name in carried if name.endswith(".so")}
-    assert carried - compiled == assets | sources
+    assert carried - compiled == assets | sources | {"upf_testbed.py"}
     assert len(compiled) == sum(name.endswith(".c") for name in sources)
 
 
