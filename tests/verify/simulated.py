@@ -11,6 +11,7 @@ from placement import Placement
 from testbed.files.redundancy import policy_named
 from testbed.lab.start import default_placement
 from testbed.plan import build_plan
+from testbed.plan.targets import Targets
 from testbed.verify.advice import faster_policies
 from testbed.verify.parts import parts_of, promises_of
 from testbed.verify.record import Setting
@@ -28,12 +29,16 @@ class Simulated:
         in_use = {s.request: [path.upf for path in s.paths] for s in self.plan.services}
         self.parts = parts_of(scenario, self.plan)
         self.promises = promises_of(scenario, self.plan, in_use)
-        self.needs = {s.request: [set(p.nodes) for p in s.paths] for s in self.plan.services}
-        self.tried = []
+        self.needs = {s.request: [set(p.passes) for p in s.paths] for s in self.plan.services}
+        self.tried, self.targets = [], Targets(self.plan)
 
     def down(self, names):
         hosts = {h.name for h in self.plan.hosts if h.name in names or h.zone in names}
         gnbs = {c.gnb for c in self.plan.cells if c.name in names or c.zone in names}
+        cut = (self.targets[name] for name in names if name in self.targets)
+        gnbs |= {
+            way for each in cut if each.is_on_routes for way in self.targets.stopped_by(each.name)
+        }
         return gnbs | {n.name for n in self.plan.nodes if n.name in names or n.host in hosts}
 
     def look(self, names, expected):

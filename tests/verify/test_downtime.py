@@ -42,10 +42,10 @@ class World:
         )
         targets = Targets(self.lab.plan)
         self.holds = {
-            name: {n.name for n in targets[name].nodes} for name in failures_of(scenario, targets)
+            name: set(targets.stopped_by(name)) for name in failures_of(scenario, targets)
         }
         self.paths = [
-            {name for name, nodes in self.holds.items() if nodes & set(path.nodes)}
+            {name for name, nodes in self.holds.items() if nodes & set(path.passes)}
             for path in self.lab.plan.services[0].paths
         ]
         rates = {name: rate_of(each) for name, each in given_failures(scenario, targets).items()}
@@ -157,9 +157,26 @@ def random_world(seed):
             "cpu": None,
             "ram_gb": None,
         }
-    scenario = scenario_of(
-        hosts, [request], zones=[{"name": "z", "failure": failure()}], cells=cells
-    )
+    keys = {"zones": [{"name": "z", "failure": failure()}], "cells": cells}
+    if draw.random() < 0.4:
+        links = [
+            {
+                "ends": list(ends),
+                "delay_ms": 0.1,
+                "failure": failure(),
+                "duct": draw.choice([None, "river"]),
+            }
+            for ends in ("PM", "MA", "MB", "PC")
+        ]
+        links[1]["duct"] = "river"
+        sites, ducts = (
+            [{"name": name} for name in "PMABC"],
+            [{"name": "river", "failure": failure()}],
+        )
+        keys["topology"] = {"sites": sites, "links": links, "ducts": ducts}
+        for each in (*hosts, *cells):
+            each["site"] = each["name"].upper() if each in hosts else "P"
+    scenario = scenario_of(hosts, [request], **keys)
     smf = draw.choice([None, (draw.uniform(500, 2000), 30)])
     return World(scenario, "abc"[: draw.randint(1, 3)], draw.choice([0.05, 0.5, 2]), smf)
 

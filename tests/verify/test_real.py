@@ -73,6 +73,7 @@ def detour(lab, path, through):
     """The path's downlink goes through another UPF's node, as with a stray route."""
     n6 = {name: lab.plan.node(name).ports["n6"] for name in (path.upf, through)}
     route = f"ip route replace {path.ue_address} via"
+    run_in(lab, lab.plan.switches[0].name, "nft", "delete table netdev isolation")  # it allows none
     must(lab, through, f"{route} {n6[path.upf]}")
     must(lab, path.far_end, f"{route} {n6[through]} src {path.dn_address}")
     # Or that node would tell the data network of the shorter way.
