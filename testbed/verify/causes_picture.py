@@ -12,7 +12,7 @@ from testbed.verify.downtime import YEAR_S
 from testbed.verify.result import DowntimeCause, RequestResult, Verification
 
 MOST_REQUESTS, MOST_CAUSES = 4, 6
-_LEAST_SHARE = 0.005
+_LEAST_SHARE, _LEAST_VARIED = 0.005, 0.02
 _TOTAL, _CAUSE = "#3b3b3b", "#9ecae9"  # far apart in grey, too
 _POINTS = 9
 
@@ -125,8 +125,9 @@ def _bars(axes: Axes, each: RequestResult, causes: list[DowntimeCause]) -> None:
     for y, cause in enumerate(causes):
         if one := next((varied.pop(part) for part in cause.parts if part in varied), None):
             ends = one.downtime_min_low, one.downtime_min_high
-            axes.plot(ends, (y, y), color="black", marker="|", linewidth=1)
-            right = max(right, ends[1])
+            if cause.downtime_min >= _LEAST_VARIED * minutes[0]:
+                axes.plot(ends, (y, y), color="black", marker="|", linewidth=1)
+                right = max(right, ends[1])
     if _allowed_min(each) <= 4 * right:  # farther out, it would leave the bars no room
         axes.axvline(_allowed_min(each), color="black", linestyle="--", linewidth=1)
         right = max(right, _allowed_min(each))
