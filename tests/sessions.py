@@ -81,7 +81,7 @@ class Typist:
         verb, *words = command.split()
         named = [word for word in words[:1] if word.endswith(".yaml")]
         if command == "init":
-            for name in ("clinic.yaml", "fig8.yaml"):
+            for name in ("clinic-rates.yaml", "clinic.yaml", "fig8.yaml"):
                 (self.folder / name).unlink()
         if verb == "up" or (verb in ("verify", "run", "explore") and named):
             for name in state.lab_names():

@@ -11,10 +11,11 @@ from testbed.agent.runtimes.engine import compose_command, docker_command, engin
 from testbed.deploy.docker_checks import check_engine
 from testbed.deploy.images import sources
 from testbed.errors import InputError, TestbedError
+from testbed.files.messages import shown, suggestion
 from testbed.home import home
 from testbed.notices import notice
 from testbed.plan.platform import RuntimeName, Setup, StackName
-from testbed.roles import SOFTWARE, STACKS
+from testbed.roles import CORE_ROLES, SOFTWARE, STACKS
 
 if TYPE_CHECKING:
     from testbed.files.scenario import Scenario
@@ -44,8 +45,16 @@ def _allowed(what: str, asked: str, names: tuple[Name, ...]) -> tuple[Name, ...]
     return allowed
 
 
+def check_core_failures(scenario: "Scenario") -> None:
+    """A misspelt role would go uncounted."""
+    known = ("default", *CORE_ROLES)
+    for role in scenario.core.failure.keys() - known:
+        raise InputError(f"core.failure: {shown(role)} is no role. {suggestion(role, known)}")
+
+
 def check_stack(scenario: "Scenario", stacks: Iterable[StackName]) -> None:
     """Refuse a scenario that none of these stacks can run."""
+    check_core_failures(scenario)
     names = list(dict.fromkeys(stacks))
     left = [request for request in scenario.requests if request.policy.moved_by_core]
     if left and not any(STACKS[name].core_roles for name in names):

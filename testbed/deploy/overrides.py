@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from placement import Placement, place
+from testbed.deploy.choice import check_core_failures
 from testbed.errors import InputError
 from testbed.files.documents import error_at, message_at
 from testbed.files.messages import at, shown, suggestion
@@ -59,6 +60,7 @@ def _skipped(found: Iterable[Objection]) -> Iterator[tuple[Objection, str]]:
 def check_config(file: Path, scenario: Scenario) -> None:
     """A node that the default placement lacks is only warned of, since another may have it."""
     check_settings(scenario.config, file)
+    check_core_failures(scenario)
     if scenario.config.keys() <= _ROLES.keys():
         return
     placement = place(scenario.problem())

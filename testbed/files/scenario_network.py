@@ -54,17 +54,13 @@ class Network(FileModel):
         return self
 
 
-CoreRole = Literal["default", "nrf", "amf", "smf", "ausf", "udm", "udr", "pcf", "bsf", "db"]
-
-
 class Core(FileModel):
     """The control plane."""
 
     smf: Annotated[Literal["shared", "per-host"], AnyCase] = "shared"
     """One SMF for the whole lab, or one beside the UPFs of each host."""
-    failure: dict[Annotated[CoreRole, AnyCase], Down] = Field(default={}, exclude_if=not_)
+    failure: dict[Annotated[str, AnyCase], Down] = Field(default={}, exclude_if=not_)
     """By role: a probability, or an MTBF and an MTTR. `default` covers the other roles."""
 
     def failure_of(self, role: str) -> float:
-        given: dict[str, float] = {str(key): value for key, value in self.failure.items()}
-        return given.get(role, given.get("default", 0.0))
+        return self.failure.get(role, self.failure.get("default", 0.0))

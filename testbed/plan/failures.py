@@ -1,12 +1,10 @@
 """What can fail in a lab, and how likely that is. Campaigns and `verify` both read it here."""
 
 from fractions import Fraction
-from typing import get_args
 
 from placement.model import exact
 from testbed.files.rates import rate_of
 from testbed.files.scenario import Scenario
-from testbed.files.scenario_network import CoreRole
 from testbed.plan.targets import Targets
 
 
@@ -64,7 +62,7 @@ def given_failures(scenario: Scenario, targets: Targets) -> dict[str, float]:
             given[name] = (
                 plan.app_for(plan.served_by(node.name)) if node.is_app else plan.function_of(node)
             ).failure
-        elif node.role in get_args(CoreRole):
+        elif "sbi" in node.ports:
             given[name] = scenario.core.failure_of(node.role)
     failures = scenario.link_failures
     for names, found in ((targets.links, failures.links), (targets.ducts, failures.ducts)):

@@ -37,7 +37,7 @@ from testbed.verify.states import States
 
 MOST_COMBINATIONS = 200_000
 _STATES_PER_PART = 3
-_NO_CORE = "this stack has no core functions, so `core.failure` is not counted; use --stack open5gs"
+_NO_CORE = "this stack has no core functions, so `core.failure` is not counted; use the real stack"
 
 
 def verify(lab: Lab, depth: int = 0) -> Verification:

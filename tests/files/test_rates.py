@@ -4,6 +4,7 @@ import copy
 
 import pytest
 
+from testbed.deploy.choice import check_stack
 from testbed.errors import InputError
 from testbed.files.rates import rate_of
 from testbed.files.scenario import Scenario, load_scenario
@@ -71,10 +72,14 @@ def test_a_table_takes_the_units_of_its_headings(tmp_path, columns, cells):
         ("failure: {machine: {mtbf_h: 5, mttr_h: 0}}", "MTTR above 0"),
         ("failure: {machine: {afr: 0, mttr_h: 1}}", "out of range"),
         ("failure: {machine: {mtfb_h: 5, mttr_h: 1}}", "mtbf_h"),
-        ("core: {failure: {smff: 0.1}}", "smf"),
     ],
 )
 def test_a_wrong_rate_is_explained(tmp_path, text, said):
     with pytest.raises(InputError, match=said) as caught:
         load(tmp_path, text)
     assert "s.yaml, line 1" in str(caught.value)
+
+
+def test_a_misspelt_role_is_refused_before_a_lab_starts(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'smf'"):
+        check_stack(load(tmp_path, "core: {failure: {smff: 0.1}}"), ["builtin"])
