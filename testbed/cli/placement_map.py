@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -26,13 +27,16 @@ Route = list[Point]
 _MOST_LABELS = 40
 _MOST_LAID_OUT = 400  # networkx needs SciPy to lay out 500 nodes
 _PALE = "#c4c4c4"
+_FAILING: dict[str, Any] = {"color": "#333333", "linewidth": 0.8, "linestyle": ":", "zorder": 3.5}
+_SHARED: dict[str, Any] = {"color": "#f4b6b6", "linewidth": 13, "zorder": 0.5}
 _REQUEST_COLOURS = COLOURS[:-1]
 
 
 def save_map(scenario: Scenario, placement: Placement, path: Path) -> None:
     sites = scenario.topology.sites if scenario.topology else ()
     named = (scenario.hosts, scenario.cells, scenario.requests, sites)
-    with styled(each.name for group in named for each in group), replacing(path) as draft:
+    names = [*(each.name for group in named for each in group), *scenario.link_failures.ducts]
+    with styled(names), replacing(path) as draft:
         draw_map(scenario, placement).savefig(draft, dpi=130, bbox_inches="tight")
 
 
@@ -95,7 +99,7 @@ def draw_map(scenario: Scenario, placement: Placement) -> Figure:
         for request, chosen in placement.placements.items()
     }
     _network(axes, places)
-    keys = _paths(axes, routes)
+    keys = [*_risks(axes, places, placement), *_paths(axes, routes)]
     _hosts_and_cells(axes, places, Counter(h for on in placement.placements.values() for h in on))
     axes.margins(0.1)
     if places.on_earth:
@@ -106,7 +110,11 @@ def draw_map(scenario: Scenario, placement: Placement) -> Figure:
         axes.set(xticks=[], yticks=[], xlabel="Not to scale: some sites have no coordinates")
     axes.set_title(headline(scenario.problem(), placement))
     handles = [*axes.get_legend_handles_labels()[0], *keys]
-    figure.legend(handles=handles, loc="outside lower center", ncols=5)
+    figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=4 if places.geography.failures.can_fail else 5,
+    )
     return figure
 
 
@@ -122,6 +130,41 @@ def _network(axes: Axes, places: _Places) -> None:
     named = {point: site for site, point in reversed(sites.items())}  # the first at each point
     for point, site in named.items() if len(sites) <= _MOST_LABELS else ():
         _write(axes, point, label(geography.topology.sites[site].name), "#6f6f6f", 7, below=True)
+
+
+def _risks(axes: Axes, places: _Places, placement: Placement) -> list[Line2D]:
+    """The links that can fail, with their ducts, and those that two paths of a request need."""
+    geography, sites = places.geography, places.sites
+    if not (geography.topology and (failures := geography.failures).can_fail):
+        return []
+    lines = {
+        name: [sites[a], sites[b]]
+        for name, (a, b) in zip(
+            geography.topology.link_names, geography.topology.link_ends, strict=True
+        )
+        if failures.on(name) and {a, b} <= sites.keys()
+    }
+    shared = set()
+    for request, hosts in placement.placements.items():
+        routes = list(map(geography.route_names, placement.cells.get(request, ()), hosts))
+        users = Counter(c for r in routes for c in {c for link in r for c in failures.on(link)})
+        shared |= {
+            link for r in routes for link in r if any(users[c] > 1 for c in failures.on(link))
+        }
+    keys = []
+    for gid, title, names, style in (
+        ("failing-links", "Link that can fail", lines.keys(), _FAILING),
+        ("shared-links", "Risk shared by a request's paths", shared & lines.keys(), _SHARED),
+    ):
+        if names:
+            axes.add_collection(LineCollection([lines[n] for n in names], gid=gid, **style))
+            keys.append(Line2D([], [], label=title, **style))
+    in_ducts = [name for name in lines if name in failures.duct_of]
+    for name in in_ducts if len(in_ducts) <= _MOST_LABELS else ():
+        (x0, y0), (x1, y1) = lines[name]
+        middle = (x0 + x1) / 2, (y0 + y1) / 2
+        _write(axes, middle, f"duct {label(failures.duct_of[name])}", "#6f6f6f", 7)
+    return keys
 
 
 def _paths(axes: Axes, routes: Mapping[str, list[Route]]) -> list[Line2D]:
