@@ -20,6 +20,7 @@ nav:
       - apps.md
       - functions.md
       - topology.md
+      - links.md
       - placement.md
       - your-own.md
   - Run and break it:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from placement import Link, Placement, Problem, check
 from placement.reserving import reserve, restore
 from testbed.errors import InputError
-from testbed.lab.faults import cut_anew
+from testbed.lab.faults import cut_anew, standing_faults
 from testbed.lab.health import require_alive
 from testbed.lab.running import Lab
-from testbed.lab.silence import Failed
+from testbed.lab.silence import Failed, failed_by
 from testbed.lab.switching import settle, switch_to
 from testbed.plan import CellPlan
 from testbed.plan.build import hosts_by_request
@@ -39,7 +39,8 @@ def repair(
     with lab.changing():
         settle(lab)
         before = _in_use(lab)
-        failed = Failed(frozenset(failed_hosts), frozenset(failed_cells), frozenset(failed_links))
+        cut = failed_by(lab.plan, (fault.target for fault in standing_faults(lab))).links
+        failed = Failed(frozenset(failed_hosts), frozenset(failed_cells), cut.union(failed_links))
         placement = _restored(lab, failed)
         _switch_to(lab, placement, failed)
     now = _in_use(lab)

@@ -184,7 +184,7 @@ def _search(states: States, crashes: Crashes, facts: Facts, progress: StatusLine
     seconds = (count + _STATES_PER_PART * len(parts)) * states.usual_s + crashes.usual_s
     took = f"{seconds / 60:,.0f} minutes" if seconds > 100 else f"{5 * round(seconds / 5)} s"
     progress.say(
-        f"trying the failure states of {len(parts)} zones, hosts, cells and UPFs, and then "
+        f"trying the failure states of {len(parts)} parts, and then "
         f"{len(crashes.targets)} crashes; this takes about {took}"
     )
     search = Search(parts, facts.promises, trial)
