@@ -13,7 +13,7 @@ from testbed.lab.faults import fail, heal
 from testbed.lab.player import Player
 from testbed.plan.faults import Event, Impairment
 from testbed.verify.runner import verify
-from tests.labs import assert_conclusive, cli, most_real_stack, rows, running_lab, scenario_of
+from tests.labs import assert_conclusive, cli, require, rows, running_lab, scenario_of
 
 pytestmark = pytest.mark.lab
 
@@ -43,7 +43,8 @@ def lab():
     )  # fmt: skip
     both = {"one": ("x", "y"), "two": ("x", "y")}
     placement = replace(place(scenario.problem()), placements=both, cells={}, rejected={})
-    lab = start_lab(scenario, placement, name="linked", choice=Choice("netns", most_real_stack()))
+    require("netns", "builtin")
+    lab = start_lab(scenario, placement, name="linked", choice=Choice("netns", "builtin"))
     yield lab
     lab.down()
 
