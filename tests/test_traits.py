@@ -34,7 +34,11 @@ HOMONYMS = {
     ),
     "loss": ("testbed/cli/fault_options.py", "testbed/campaigns/recording.py"),  # the setting
     "delay": ("testbed/agent/network/delay_line.py",),  # netem's argument
-    "link": ("testbed/plan/targets.py", "testbed/files/link_failures.py"),  # of a graph
+    "link": (  # of a graph
+        "testbed/plan/targets.py",
+        "testbed/files/link_failures.py",
+        "testbed/campaigns/model.py",
+    ),
 }
 
 
