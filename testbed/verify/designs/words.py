@@ -18,8 +18,8 @@ def named(design: Prediction) -> str:
 
 
 def _priced(design: Prediction) -> str:
-    added = [f"{count} {thing}{'s' * (count > 1)}" for thing, count in design.added.items()]
-    things = f" for {listed(added).replace('smf', 'SMF')}" if added else ""
+    added = [f"{count} more `{thing}`" for thing, count in design.added.items()]
+    things = f" for {listed(added)}" if added else ""
     return f"{named(design)}, at a cost of {_cost(design)}{things}"
 
 
