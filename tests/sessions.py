@@ -24,8 +24,8 @@ BEFORE = {
     "plot results/fig8 results/fig8-2": ["run examples/fig8.yaml --out results/fig8-2"],
 }
 """What a command takes for granted, by its first words."""
-FAILING = ("forbidden.plant", "+tcp robot.plant")
-"""The pages show these to be dropped."""
+EXIT_CODES = {"forbidden.plant": 9, "+tcp robot.plant": 9, "run examples/policies.yaml": 3}
+"""The pages show that dig gets no reply to these, and that the policy `core` misses."""
 
 
 def blocks(page, *languages):
@@ -110,9 +110,8 @@ class Typist:
                 said = b"".join(process.communicate()).decode(errors="replace")
             finally:
                 process.kill()
-        right = (0, 130) if endless else (0,)
-        if any(words in command for words in FAILING):
-            right = (9,)  # dig had no reply
+        shown = [code for words, code in EXIT_CODES.items() if words in command]
+        right = shown or ([0, 130] if endless else [0])
         assert process.returncode in right, f"testbed {command}\n{said}"
         for file in re.findall(r"(?:--out|--plot|--map|--junit|>) ([\w./]+)", command):
             assert (self.folder / file).exists(), f"testbed {command}\n{said}"
