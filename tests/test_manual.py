@@ -62,4 +62,4 @@ def test_the_readme_shows_output_that_the_tutorials_test_checks():
     (shown,) = blocks("README.md", "console")
     output = shown.partition("\n")[2]
     assert "met" in output
-    assert any(output in block for block in blocks("docs/tutorial.md", "console"))
+    assert any(output in block for block in blocks("docs/downtime.md", "text"))

@@ -23,6 +23,7 @@ from measurements.record.model import Promise
 LEAST_SAMPLES = 100
 RISK = 0.05  # that a run holds any wrong verdict
 _ROUNDING = 1e-12
+_USE_VERIFY = "these trials cannot tell what failovers and restarts cost at its rates; use `verify`"
 _SATURATED = 0.5  # where most is lost, loss no longer grows with the scale as the model has it
 
 
@@ -136,7 +137,7 @@ def _unearned(promise: Promise, group: list[Measured]) -> str:
     if promise.predicted < promise.target - _ROUNDING:
         return f"the model predicts only {promise.predicted:.8g}, but the faults cost less"
     if promise.has_rates:
-        return "these trials leave out what failovers and restarts cost at its rates; use `verify`"
+        return _USE_VERIFY
     if not any(each.was_hit for each in group):
         return "no fault hit a path that carried its packets; raise scale or duration_s"
     return ""
@@ -180,9 +181,12 @@ def _compare(
     if switches:
         gap_least, gap_most = _switching_bounds(promise, switching / sent, samples, risk)
         if least + (stray_least + gap_least) * growth > allowed * growth:
+            if promise.has_rates:  # its failures are not as frequent as the slots have them
+                return "inconclusive", _USE_VERIFY
             return "missed", (
                 f"waiting for the switch to another path costs at least {gap_least:.2g} of the "
-                f"traffic at the scenario's probabilities, and the request may lose {allowed:.2g}"
+                f"traffic at the scenario's probabilities, beside "
+                f"{least / growth + stray_least:.2g} of other loss, and the request may lose {allowed:.2g}"
             )
         if most <= allowed * growth < most + gap_most * growth:
             return "inconclusive", (

@@ -11,7 +11,7 @@ from measurements.metrics.harm import find_harm
 from measurements.metrics.outages import Outages
 from measurements.metrics.spans import Flags, Times
 from measurements.record.folder import TrialData
-from measurements.record.model import ECHO_STRIDE, RequestRecord, Trial
+from measurements.record.model import ECHO_STRIDE, RecordError, RequestRecord, Trial
 from measurements.record.traits import RESTARTING
 
 GLITCH_MS = 20
@@ -121,6 +121,8 @@ def attempts_in(data: TrialData) -> dict[str, Attempt]:
     trial, found = data.trial, {}
     log = down_spans(data.faults, trial.kinds, widest=True)
     own = [t for kinds in log.values() for kind, t in kinds.items() if kind != RESTARTING]
+    if not own:
+        raise RecordError(f"the fault log of trial {trial.name} is empty.")
     failed_ns, undone_ns = np.concatenate(own).min(axis=0).tolist()
     for request in trial.requests:
         harm = find_harm(trial, request, data.packets[request.name], log)

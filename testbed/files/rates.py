@@ -2,13 +2,20 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import PlainSerializer, PlainValidator, TypeAdapter, model_validator
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from testbed.files.fields import FileModel, Misfit, Number, Positive, Probability
-from testbed.files.messages import suggestion
+from testbed.files.messages import shown, suggestion
+from testbed.files.numbers import decimal_of
 
 YEAR_H = 8766
 _LEAST_MTBF_H = 1e-6
+
+
+def _with_percent_sign(value: object) -> object:
+    if isinstance(value, str) and "%" not in value:
+        raise ValueError(f"{shown(value)} may be a share or a percentage. Write it as in 0.88%.")
+    return value
 
 
 class Rate(FileModel):
@@ -19,10 +26,11 @@ class Rate(FileModel):
     mtbf_years: Positive | None = None
     fit: Positive | None = None
     """Failures in 10^9 hours."""
-    afr: Probability | None = None
+    afr: Annotated[Probability, BeforeValidator(_with_percent_sign)] | None = None
     """The annualized failure rate, such as 0.88%."""
     mttr_h: Number | None = None
     """The mean time to repair, in hours."""
+    mttr_min: Number | None = None
     mttr_s: Number | None = None
 
     @property
@@ -33,12 +41,12 @@ class Rate(FileModel):
 
     @property
     def down_h(self) -> float:
-        return self.mttr_h or (self.mttr_s or 0) / 3600
+        return self.mttr_h or (self.mttr_min or 0) / 60 or (self.mttr_s or 0) / 3600
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
         given = self.model_dump(exclude_none=True)
-        for keys in (("mtbf_h", "mtbf_years", "fit", "afr"), ("mttr_h", "mttr_s")):
+        for keys in (("mtbf_h", "mtbf_years", "fit", "afr"), ("mttr_h", "mttr_min", "mttr_s")):
             if len(found := [key for key in keys if key in given]) != 1:
                 said = f"{' and '.join(found)} say the same" if found else "this is incomplete"
                 raise ValueError(f"{said}. Give one of {', '.join(keys)}.")
@@ -81,7 +89,10 @@ def _read(value: object) -> float:
 
 def _write(failure: float) -> Any:
     rate = rate_of(failure)
-    return rate.model_dump(exclude_none=True) if rate else failure
+    if not rate:
+        return failure
+    in_percent = {"afr": f"{decimal_of(rate.afr).scaleb(2):f}%"} if rate.afr else {}
+    return rate.model_dump(exclude_none=True) | in_percent
 
 
 Down = Annotated[

@@ -39,7 +39,7 @@ from testbed.files.overrides import Overrides, include_configs
 from testbed.files.redundancy import Detect, PolicyTraits, Redundancy, policy_named
 from testbed.files.routes import demand_of
 from testbed.files.scenario_network import Core, Network
-from testbed.files.scenario_sites import Cell, CellNames, Cloud, Failure, Host, Zone
+from testbed.files.scenario_sites import Cell, CellNames, Cloud, Failure, FailureOrRate, Host, Zone
 from testbed.files.scenario_tables import read_entries
 from testbed.files.scenario_topology import (
     amend_from_file,
@@ -175,7 +175,7 @@ class Scenario(FileModel):
     version: Version = 1
     name: Name = "scenario"
     """Defaults to the file's name."""
-    failure: Failure = Failure()
+    failure: FailureOrRate = Failure()
     zones: tuple[Zone, ...] = ()
     cells: tuple[Cell, ...] = Field(default=(), exclude_if=not_)
     """The gNBs. By default there is one, which counts as never down."""

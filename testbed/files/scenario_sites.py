@@ -31,6 +31,16 @@ class Failure(FileModel):
         return self
 
 
+def _whole_rate(value: object) -> object:
+    is_rate = isinstance(value, dict) and not value.keys().isdisjoint(Rate.model_fields)
+    return {"software": 0, "machine": value} if is_rate else value
+
+
+FailureOrRate = Annotated[
+    Failure, BeforeValidator(_whole_rate, json_schema_input_type=Failure | Rate)
+]
+
+
 class HostFailure(FileModel):
     """A host's own values for either key of the scenario's `failure`."""
 
@@ -56,9 +66,8 @@ class Cloud(FileModel):
 
 def _whole_failure(value: object) -> object:
     """One number or one rate is the whole host's, and counts as the machine's."""
-    is_rate = isinstance(value, dict) and not value.keys().isdisjoint(Rate.model_fields)
-    is_whole = is_rate or isinstance(value, str | int | float)
-    return {"software": 0, "machine": value} if is_whole else value
+    is_number = isinstance(value, str | int | float)
+    return {"software": 0, "machine": value} if is_number else _whole_rate(value)
 
 
 class Sited(Located):

@@ -1,5 +1,6 @@
 """A scenario's hosts or requests from a CSV file, in the shape that they have in YAML."""
 
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -31,6 +32,7 @@ _FAILURE_COLUMNS |= {
     for cause in ("software", "machine")
     for key in _RATE_KEYS
 }
+_FAILURE_COLUMNS["mttf_h"] = ("failure", "mtbf_h")  # an MTBF counts only the time up
 _DETECT_COLUMNS = _columns_of("detect", ("interval_ms", "misses"))
 _SLICE_COLUMNS = _columns_of("slice", ("sst", "sd"))
 _PLACES = _FAILURE_COLUMNS | _DETECT_COLUMNS | _SLICE_COLUMNS
@@ -80,6 +82,12 @@ def _check_unused(table: Table, known: list[str]) -> None:
         and not (key == "failure" and has_failure)
     ]
     for column in unused:
+        if "mtbf_h" in known and re.search(r"mtbf|mttf|mttr|mean_?time", column):
+            cause = (
+                f"the column {shown(column)} is not read. Head it `mtbf_h` or `mttr_h`, or give a "
+                "unit as in `MTBF (years)`. If it is something else, start its heading with `note`."
+            )
+            raise InputError(at(table.path, table.header_line, cause))
         within = (key for key in absent if f"_{stem_of(key)}_" in f"_{column}_")
         if meant := closest(column, known) or next(within, None):
             own_unit = meant.removeprefix(stem_of(meant))

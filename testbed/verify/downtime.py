@@ -91,7 +91,7 @@ def downtime_of(model: Model) -> Downtime:
     entries = sum(each.count.high for each in most.values())
     longest_s = max((risk.cost.outages_s for risk in rated), default=0)
     apart = max(1 - busy - passing - (outages + entries) * longest_s / YEAR_S, 0)
-    for names in least.keys() | most.keys():
+    for names in sorted(least.keys() | most.keys(), key=sorted):
         low, high = least[names], most[names]
         seconds = max(low.seconds.high - model.survival_s * low.count.high, 0)
         count = low.count.low * max(1 - passing - outages * longest_s / YEAR_S, 0)

@@ -52,6 +52,8 @@ def redraw(source: Path, out: Path | None = None, force: bool = False) -> list[P
         result.advice = stored.advice
         if result != stored:
             notice(f"judged again from its record, the result is not the one in {own / FILE}")
+    elif any(each.verdicts for each in result.requests):
+        notice(f"{own} has no {record.FILE}, so the result is drawn without being judged again")
     in_place = out is None or out.resolve() == own.resolve()
     folder = out or own
     if not in_place and (holds_verification(folder) or (folder / "run.json").exists()):

@@ -96,12 +96,16 @@ def _year(each: RequestResult) -> list[str]:
     minutes = between(each.downtime_min_low, each.downtime_min_high)
     lines = [f"A year has {minutes} minutes of downtime, in {stops} interruptions."]
     whole = sum(cause.downtime_min for cause in each.causes)
-    lines += [
-        f"{cause.downtime_min / whole:.0%} is from {_together(cause.parts)}: "
-        f"{figure(cause.downtime_min)} minutes, in {figure(cause.interruptions)} interruptions."
-        for cause in each.causes[:_MOST_CAUSES]
-        if cause.downtime_min >= whole / 200 > 0
-    ]
+    count = sum(cause.interruptions for cause in each.causes)
+    for rank, cause in enumerate(each.causes):
+        is_large = rank < _MOST_CAUSES and cause.downtime_min >= whole / 200 > 0
+        if is_large or cause.interruptions >= count / 10 > 0:
+            stops = f"in {figure(cause.interruptions)} interruptions"
+            lines.append(
+                f"{cause.downtime_min / whole:.0%} is from {_together(cause.parts)}: "
+                f"{figure(cause.downtime_min)} minutes, "
+                f"{stops if cause.interruptions else 'by a probability that has no rate'}."
+            )
     return lines + [
         f"If the figure for {one.part} is wrong by a factor of two: "
         f"{between(one.downtime_min_low, one.downtime_min_high)} minutes."

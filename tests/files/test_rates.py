@@ -23,7 +23,7 @@ def load(tmp_path, text, hosts=f"[{{name: east, {SIZE}}}]"):
     [
         "mtbf_h: 87660, mttr_h: 4",
         "mtbf_years: 10, mttr_s: 14400",
-        "afr: 10%, mttr_h: 4",
+        "afr: 10%, mttr_min: 240",
         "fit: 11407.7116130504, mttr_h: 4",
     ],
 )
@@ -33,7 +33,7 @@ def test_each_unit_gives_the_same_probability(tmp_path, rate):
 
 
 def test_a_rate_outlives_storing_and_copying(tmp_path):
-    rate = "{mtbf_h: 4000, mttr_s: 60}"
+    rate = "{afr: 0.88%, mttr_s: 60}"
     text = (
         f"core: {{failure: {{SMF: {rate}, default: 0.001}}}}\ncells: [{{name: a, failure: {rate}}}]"
     )
@@ -51,6 +51,7 @@ def test_a_rate_outlives_storing_and_copying(tmp_path):
     [
         ("mtbf_h,mttr_h", "87660,4"),
         ("MTBF (years),MTTR (min)", "10,240"),
+        ("MTTF (h),MTTR (h)", "87660,4"),
         ("AFR,mttr_s", "10%,14400"),
         ("machine_mtbf_h,machine_mttr_h", "87660,4"),
     ],
@@ -66,11 +67,12 @@ def test_a_table_takes_the_units_of_its_headings(tmp_path, columns, cells):
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("failure: {machine: {mtbf_h: 5}}", "Give one of mttr_h, mttr_s"),
+        ("failure: {machine: {mtbf_h: 5}}", "Give one of mttr_h, mttr_min, mttr_s"),
         ("failure: {machine: {mtbf_h: 5, fit: 3, mttr_h: 1}}", "mtbf_h and fit say the same"),
         ("failure: {machine: {mtbf_h: 5 years, mttr_h: 1}}", "as 43830"),
         ("failure: {machine: {mtbf_h: 5, mttr_h: 0}}", "MTTR above 0"),
-        ("failure: {machine: {afr: 0, mttr_h: 1}}", "out of range"),
+        ("failure: {machine: {afr: 0%, mttr_h: 1}}", "out of range"),
+        ("failure: {machine: {afr: 0.88, mttr_h: 1}}", "a share or a percentage"),
         ("failure: {machine: {mtfb_h: 5, mttr_h: 1}}", "mtbf_h"),
     ],
 )
@@ -83,3 +85,15 @@ def test_a_wrong_rate_is_explained(tmp_path, text, said):
 def test_a_misspelt_role_is_refused_before_a_lab_starts(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'smf'"):
         check_stack(load(tmp_path, "core: {failure: {smff: 0.1}}"), ["builtin"])
+
+
+def test_a_rate_may_stand_for_every_whole_host(tmp_path):
+    scenario = load(tmp_path, "failure: {mtbf_h: 999, mttr_h: 1}")
+    assert scenario.problem().hosts[0].failure == 0.001
+
+
+def test_a_rate_under_another_heading_is_not_left_out(tmp_path):
+    columns = "name,cpu,ram_gb,uplink_mbps,downlink_mbps,Mean Time Between Failures (hours)"
+    (tmp_path / "hosts.csv").write_text(f"{columns}\neast,8,8,50,50,500\n")
+    with pytest.raises(InputError, match="Head it `mtbf_h`"):
+        load(tmp_path, "", "hosts.csv")

@@ -14,8 +14,8 @@ from testbed.lab.start import default_placement
 from testbed.roles import STACKS
 from testbed.verify import causes_picture, folder
 from testbed.verify.designs import changes, words
-from testbed.verify.designs.crash_costs import Measured
-from testbed.verify.designs.design import Design
+from testbed.verify.designs.crash_costs import CrashCosts
+from testbed.verify.designs.design import Candidate
 from testbed.verify.designs.forecast import forecast
 from testbed.verify.designs.runner import Advisor
 from testbed.verify.designs.scenario_file import scenario_text
@@ -39,7 +39,7 @@ def clinic(keys=(), **request):
 
 
 def design_of(scenario):
-    return Design(scenario, default_placement(scenario), STACKS["open5gs"])
+    return Candidate(scenario, default_placement(scenario), STACKS["open5gs"])
 
 
 def advised(scenario, verify=verified, out=None):
@@ -196,7 +196,7 @@ def test_a_change_that_the_scenario_would_refuse_is_no_design():
 
 def test_the_search_stops_at_the_first_design_that_should_do():
     own, seen = design_of(scenario := clinic(max_interruptions_per_year=3)), []
-    foresee = partial(forecast, measured=Measured(own, verified(scenario, own.placement).record))
+    foresee = partial(forecast, measured=CrashCosts(own, verified(scenario, own.placement).record))
     designs = Designs(own, own, lambda design: seen.append(design) or foresee(design))
     first = next(designs.promising())
     assert seen == [own, first]
@@ -209,7 +209,7 @@ def test_the_search_stops_at_the_first_design_that_should_do():
 )
 def test_any_scenario_is_written_whole_and_opens_in_another_folder(file, tmp_path):
     scenario = load_scenario(file)
-    text = scenario_text(Design(scenario, None, STACKS["builtin"]))
+    text = scenario_text(Candidate(scenario, None, STACKS["builtin"]))
     (tmp_path / "advised.yaml").write_text(text)
     again = load_scenario(tmp_path / "advised.yaml")
     assert again.model_dump(mode="json") == scenario.model_dump(mode="json")

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+from measurements.results import open_results
 from testbed.lab import Choice, start_lab
 from testbed.lab.faults import fail, heal, standing_faults
 from testbed.lab.health import node_states
@@ -17,9 +18,12 @@ from testbed.lab.start import default_placement
 from testbed.lab.status import status
 from testbed.plan.faults import Impairment
 from testbed.verify import runner, words
+from testbed.verify.record import read_record
+from testbed.verify.replay import judge_record
 from tests.labs import (
     CLINIC,
     assert_conclusive,
+    assert_measured,
     assert_undisturbed,
     cli,
     ping,
@@ -111,6 +115,19 @@ def test_the_two_upf_example_from_its_file_to_a_folder(home, tmp_path, stack, si
     assert ElementTree.parse(junit).find("*/testcase").get("name") == "arm"
     assert json.loads((out / "verify.json").read_text()) == found
     assert not list(home.glob("labs/*"))
+    assert json.loads(judge_record(read_record(out)).to_json()) == found
+
+    # The same crash in a campaign. What the restart takes differs a little from one to the next.
+    (tmp_path / "gnb.yaml").write_text(
+        f"scenario: {CLINIC}\nprobe: {{rate_hz: 500, duration_s: 4}}\n"
+        "fault: {kind: crash, timeline: [{target: gnb, at_s: 0.5, for_s: 0.5}]}\n"
+    )
+    played = cli("run", tmp_path / "gnb.yaml", *where, "--out", tmp_path / "run")
+    assert_measured(played, tmp_path / "run")
+    [outage_ms] = open_results(tmp_path / "run").summary["longest_outage_ms"]
+    [crash] = [each for each in found["crashes"] if each["target"] == "gnb"]
+    print(f"verify: {crash['outage_ms']['arm']} ms, campaign: {outage_ms} ms")
+    assert outage_ms > 500 and outage_ms == pytest.approx(crash["outage_ms"]["arm"], rel=0.5)
 
 
 def test_a_request_that_is_not_placed_is_missed(home, no_crashes):
@@ -220,3 +237,18 @@ def test_ctrl_c_leaves_the_lab_as_it_was(lab, during):
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 130
     assert status(lab) == before and ping(lab) == (20, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_the_readmes_downtime_and_the_same_again_from_its_record(tmp_path):
+    require("netns", "open5gs")
+    where = ("--runtime", "netns", "--stack", "open5gs", "--out", tmp_path)
+    done = cli("verify", CLINIC.with_name("clinic-rates.yaml"), "--json", *where)
+    [arm] = json.loads(done.stdout)["requests"]
+    assert arm["verdicts"] == {"availability": "met", "interruptions": "met"}
+    assert 10.5 <= arm["downtime_min_low"] <= arm["downtime_min_high"] < 11
+    causes = {cause["parts"][0]: cause for cause in arm["causes"] if len(cause["parts"]) == 1}
+    assert 0 < causes["smf"]["downtime_min"] / causes["smf"]["interruptions"] < 0.25  # not its MTTR
+    again = cli("plot", tmp_path)
+    assert again.returncode == 0 and "judged again" not in again.stderr

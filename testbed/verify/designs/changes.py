@@ -13,9 +13,9 @@ from testbed.experiment.pace import failover_ms
 from testbed.files.redundancy import policies_by_failover
 from testbed.files.scenario_network import Core
 from testbed.verify.advice import faster_policies
-from testbed.verify.designs.design import Design, Keys
+from testbed.verify.designs.design import Candidate, Keys
 
-Move = Callable[[Design, Sequence[str]], Design | None]
+Move = Callable[[Candidate, Sequence[str]], Candidate | None]
 
 _INTERVALS_MS = (10, 5, 2)
 """Below these, a busy machine passes for a dead path."""
@@ -24,7 +24,7 @@ _SHARE_OF_SURVIVAL = 0.8
 _MOST_SPARES_WEIGHED = 8
 
 
-def another_cell(design: Design, needy: Sequence[str]) -> Design | None:
+def another_cell(design: Candidate, needy: Sequence[str]) -> Candidate | None:
     """Beside the first cell of each of these requests, and like it."""
     keys = design.keys()
     cells = keys["cells"] = keys.get("cells") or [{"name": "cell"}]
@@ -39,7 +39,7 @@ def another_cell(design: Design, needy: Sequence[str]) -> Design | None:
     return design.changed(keys, "cell", text)
 
 
-def another_route(design: Design, needy: Sequence[str]) -> Design | None:
+def another_route(design: Candidate, needy: Sequence[str]) -> Candidate | None:
     """A second link, in no duct, beside each link whose failure cuts all routes of a request."""
     scenario, keys = design.scenario, design.keys()
     if not (scenario.topology and (failures := scenario.link_failures).can_fail):
@@ -65,7 +65,7 @@ def another_route(design: Design, needy: Sequence[str]) -> Design | None:
     return design.changed(keys, "route", text) if weak else None
 
 
-def smf_for_each_host(design: Design, _: Sequence[str]) -> Design | None:
+def smf_for_each_host(design: Candidate, _: Sequence[str]) -> Candidate | None:
     if design.scenario.core.smf == "per-host" or not design.stack.core_roles:
         return None
     keys = design.keys()
@@ -73,7 +73,7 @@ def smf_for_each_host(design: Design, _: Sequence[str]) -> Design | None:
     return design.changed(keys, "smfs", "an SMF for each host")
 
 
-def another_policy(policy: str, design: Design, needy: Sequence[str]) -> Design | None:
+def another_policy(policy: str, design: Candidate, needy: Sequence[str]) -> Candidate | None:
     scenario, keys = design.scenario, design.keys()
     if not (able := [n for n in needy if policy in faster_policies(scenario, design.requests[n])]):
         return None
@@ -82,7 +82,7 @@ def another_policy(policy: str, design: Design, needy: Sequence[str]) -> Design 
     return design.changed(keys, "policy", f"`redundancy: {policy}` for {in_brief(able)}")
 
 
-def faster_detect(design: Design, needy: Sequence[str]) -> Design | None:
+def faster_detect(design: Candidate, needy: Sequence[str]) -> Candidate | None:
     """The slowest echoes with which a failover fits well into the survival time."""
     keys, plan, changed = design.keys(), design.plan, {}
     services = {service.request: service for service in plan.services} if plan else {}
@@ -102,7 +102,7 @@ def faster_detect(design: Design, needy: Sequence[str]) -> Design | None:
     return design.changed(keys, "detect", f"`detect` every {every} ms for {in_brief([*changed])}")
 
 
-def one_more_replica(design: Design, needy: Sequence[str]) -> Design | None:
+def one_more_replica(design: Candidate, needy: Sequence[str]) -> Candidate | None:
     """With a further host, if that gives one to more of these requests."""
     found, helped = _with_replicas(design, design, needy, "")
     if not (left := [name for name in needy if name not in helped]):
@@ -118,8 +118,8 @@ def one_more_replica(design: Design, needy: Sequence[str]) -> Design | None:
 
 
 def _with_replicas(
-    old: Design, roomy: Design, needy: Sequence[str], host: str
-) -> tuple[Design | None, list[str]]:
+    old: Candidate, roomy: Candidate, needy: Sequence[str], host: str
+) -> tuple[Candidate | None, list[str]]:
     """And the requests that have gained one. A scenario has no count of replicas, so each is
     placed for more than it has now."""
     keys = roomy.keys()
@@ -136,7 +136,7 @@ def _with_replicas(
     return (old.changed(keys, "replica", ", ".join(said) + host) if helped else None), helped
 
 
-def _out_of_reach(old: Design, roomy: Design, name: str) -> float | None:
+def _out_of_reach(old: Candidate, roomy: Candidate, name: str) -> float | None:
     """A round availability that no set of hosts as large as its own gives, but a larger one."""
     if not (hosts := old.hosts_of(name)):
         return None

@@ -11,7 +11,7 @@ from testbed.experiment.pace import failover_ms
 from testbed.lab.restart_order import RestartOrder, carriers
 from testbed.plan import Plan
 from testbed.plan.targets import Targets
-from testbed.verify.designs.design import Design
+from testbed.verify.designs.design import Candidate
 from testbed.verify.record import RatedPart, Record
 from testbed.verify.replay import tries_of
 from testbed.verify.yearly import Tries
@@ -26,7 +26,7 @@ class Reach(IntEnum):
 class Crashed:
     """What follows from a design's plan for each crash."""
 
-    def __init__(self, design: Design, plan: Plan) -> None:
+    def __init__(self, design: Candidate, plan: Plan) -> None:
         self.design, self.plan, self.targets = design, plan, Targets(plan)
         self.services = {service.request: service for service in plan.services}
         self._order = RestartOrder(plan, design.stack, (s.paths for s in plan.services))
@@ -50,10 +50,10 @@ class Crashed:
         return [hit, *(self._order.with_followers([name]) for name in due)]
 
 
-class Measured:
+class CrashCosts:
     """The crashes of the lab that was verified."""
 
-    def __init__(self, design: Design, record: Record) -> None:
+    def __init__(self, design: Candidate, record: Record) -> None:
         assert design.plan
         self._lab = Crashed(design, design.plan)
         self._steps = [s for s in record.facts.steps if s.purpose in ("outage", "long outage")]

@@ -21,7 +21,7 @@ Keys = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Candidate:
     scenario: Scenario
     placement: Placement
     stack: Stack
@@ -46,12 +46,12 @@ class Design:
     def keys(self) -> Keys:
         return self.scenario.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
-    def changed(self, keys: Keys, kind: str, text: str) -> "Design | None":
+    def changed(self, keys: Keys, kind: str, text: str) -> "Candidate | None":
         """None if the tool would refuse it."""
         try:
             scenario = Scenario.model_validate(keys)
             changes = (*self.changes, Change(kind=kind, text=text))
-            design = Design(scenario, self._place(scenario), self.stack, changes, self._placed)
+            design = Candidate(scenario, self._place(scenario), self.stack, changes, self._placed)
             if design.plan:
                 require_applicable(scenario, design.placement)
         except (ValidationError, ValueError, TestbedError):
@@ -64,11 +64,11 @@ class Design:
             self._placed.append((problem, found := default_placement(scenario)))
         return found
 
-    def added_to(self, other: "Design") -> dict[str, int]:
+    def added_to(self, other: "Candidate") -> dict[str, int]:
         """By the keys of `costs`. What it has less of earns nothing back."""
         return dict(self._stock - other._stock)
 
-    def cost_over(self, other: "Design") -> float:
+    def cost_over(self, other: "Candidate") -> float:
         prices = dict(self.scenario.costs)
         return float(sum(prices[thing] * count for thing, count in self.added_to(other).items()))
 

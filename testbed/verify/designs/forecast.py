@@ -7,8 +7,8 @@ from fractions import Fraction
 from measurements.checks.costs import Range, Toll
 from measurements.words import between, figure, in_brief, listed
 from testbed.experiment.pace import failover_ms
-from testbed.verify.designs.crash_costs import Crashed, Measured
-from testbed.verify.designs.design import Design
+from testbed.verify.designs.crash_costs import CrashCosts, Crashed
+from testbed.verify.designs.design import Candidate
 from testbed.verify.downtime import YEAR_S, Model, Risk, downtime_of
 from testbed.verify.evidence import Evidence
 from testbed.verify.parts import crash_targets, parts_of, promises_of, rated_parts
@@ -35,7 +35,7 @@ class Forecast:
     """One for each promise that it should not keep."""
 
 
-def forecast(design: Design, measured: Measured) -> dict[str, Forecast]:
+def forecast(design: Candidate, measured: CrashCosts) -> dict[str, Forecast]:
     found = {
         name: Forecast(None, False, [f"{name} is not placed: {why}"])
         for name, why in design.placement.rejected.items()
@@ -58,7 +58,7 @@ def _forecast(
     rated: Sequence[RatedPart],
     crashes: Sequence[str],
     crashed: Crashed,
-    measured: Measured,
+    measured: CrashCosts,
 ) -> Forecast:
     promise, name = evidence.promise, evidence.promise.request
     request, service = crashed.design.requests[name], crashed.services[name]

@@ -16,8 +16,8 @@ from testbed.roles import STACKS
 from testbed.roles.stack import Stack
 from testbed.verify import folder, words
 from testbed.verify.designs import scenario_file
-from testbed.verify.designs.crash_costs import Measured
-from testbed.verify.designs.design import Design
+from testbed.verify.designs.crash_costs import CrashCosts
+from testbed.verify.designs.design import Candidate
 from testbed.verify.designs.forecast import ASSUMPTIONS, forecast
 from testbed.verify.designs.result import Advice, TriedDesign
 from testbed.verify.designs.search import Designs
@@ -36,7 +36,7 @@ class Advisor:
 
     def advise(self, scenario: Scenario, placement: Placement, result: Verification) -> Advice:
         """`result` is that of the user's own scenario and placement, with its record."""
-        own = Design(scenario, placement, _stack_of(result))
+        own = Candidate(scenario, placement, _stack_of(result))
         return self._advise(own, own, result)
 
     def advise_unplaced(self, scenario: Scenario, placement: Placement) -> Advice:
@@ -47,14 +47,14 @@ class Advisor:
         result = self.verify(relaxed, chosen := default_placement(relaxed))
         stack = _stack_of(result)
         return self._advise(
-            Design(scenario, placement, stack), Design(relaxed, chosen, stack), result
+            Candidate(scenario, placement, stack), Candidate(relaxed, chosen, stack), result
         )
 
-    def _advise(self, own: Design, lab: Design, result: Verification) -> Advice:
+    def _advise(self, own: Candidate, lab: Candidate, result: Verification) -> Advice:
         notice("weighing other designs")
-        start = Design(own.scenario, default_placement(own.scenario), own.stack)
+        start = Candidate(own.scenario, default_placement(own.scenario), own.stack)
         start = own if _where(start) == _where(own) else start
-        designs = Designs(own, start, partial(forecast, measured=Measured(lab, result.record)))
+        designs = Designs(own, start, partial(forecast, measured=CrashCosts(lab, result.record)))
         advice = Advice(ranking=designs.ranking(), assumptions=list(ASSUMPTIONS))
         if own is lab and result.verdict == "met":
             advice.is_needed = False
@@ -73,7 +73,7 @@ class Advisor:
             advice.obstacles = advice.closest.obstacles
         return advice
 
-    def _try(self, design: Design, designs: Designs, number: int) -> TriedDesign:
+    def _try(self, design: Candidate, designs: Designs, number: int) -> TriedDesign:
         predicted = designs.predict(design)
         notice(f"verifying design {number}: {named(predicted)}")
         try:
@@ -93,7 +93,7 @@ class Advisor:
         findings += words.rejections(result)
         return TriedDesign(predicted=predicted, verdict=result.verdict, findings=findings)
 
-    def _write(self, design: Design) -> str | None:
+    def _write(self, design: Candidate) -> str | None:
         if not self.out:
             return None
         write_atomically(self.out / scenario_file.FILE, scenario_file.scenario_text(design))
@@ -104,7 +104,7 @@ def _stack_of(result: Verification) -> Stack:
     return next(stack for name, stack in STACKS.items() if name == result.stack)
 
 
-def _where(design: Design) -> object:
+def _where(design: Candidate) -> object:
     return design.placement.placements, design.placement.cells, design.placement.cloud
 
 

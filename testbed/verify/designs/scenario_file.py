@@ -2,12 +2,12 @@
 
 import yaml
 
-from testbed.verify.designs.design import Design
+from testbed.verify.designs.design import Candidate
 
 FILE = "advised.yaml"
 
 
-def scenario_text(design: Design) -> str:
+def scenario_text(design: Candidate) -> str:
     keys = design.keys()
     for entry in keys["requests"]:
         if (app := design.requests[entry["name"]].app) and app.is_echo:

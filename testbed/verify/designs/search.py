@@ -8,21 +8,21 @@ from itertools import count, product
 
 from measurements.checks.costs import Toll
 from testbed.verify.designs.changes import STEPS, Move
-from testbed.verify.designs.design import Design
+from testbed.verify.designs.design import Candidate
 from testbed.verify.designs.forecast import Forecast
 from testbed.verify.designs.result import Prediction
 
-Foresee = Callable[[Design], Mapping[str, Forecast]]
+Foresee = Callable[[Candidate], Mapping[str, Forecast]]
 
 
 class Designs:
     """`own` is what the user has, and `start` the same scenario with the default placement."""
 
-    def __init__(self, own: Design, start: Design, foresee: Foresee) -> None:
+    def __init__(self, own: Candidate, start: Candidate, foresee: Foresee) -> None:
         self._own, self._start = own, start
         self._foresee, self._after = cache(foresee), cache(self._make)
 
-    def needy(self, design: Design) -> list[str]:
+    def needy(self, design: Candidate) -> list[str]:
         return [name for name, each in self._foresee(design).items() if each.obstacles]
 
     def ranking(self) -> list[Prediction]:
@@ -32,7 +32,7 @@ class Designs:
         made = (self._after(start, move, whom) for step in STEPS for move in step)
         singles = [(design, self.predict(design)) for design in made if design]
 
-        def rank(single: tuple[Design, Prediction]) -> tuple[float, ...]:
+        def rank(single: tuple[Candidate, Prediction]) -> tuple[float, ...]:
             design, each = single
             saved = round(each.saved_min, 2), round(each.saved_interruptions or 0, 2)
             worth = saved[0] / each.cost if each.cost else math.inf if saved[0] > 0 else 0
@@ -40,7 +40,7 @@ class Designs:
 
         return [each for _, each in sorted(singles, key=rank)]
 
-    def every(self) -> list[Design]:
+    def every(self) -> list[Candidate]:
         """Each change is made for the requests that are still in need after those before it."""
         found = [self._start]
         for step in STEPS:
@@ -49,7 +49,7 @@ class Designs:
             found += filter(None, made)
         return found
 
-    def promising(self) -> Iterator[Design]:
+    def promising(self) -> Iterator[Candidate]:
         """Those that should keep every promise: the cheapest first, and of those the simplest.
 
         A design costs no less than the one that it is made from, so most are never worked out.
@@ -71,7 +71,7 @@ class Designs:
     def closest(self) -> Prediction:
         """The fewest promises missed, then the least downtime, to three digits, and cost."""
 
-        def distance(design: Design) -> tuple[float, ...]:
+        def distance(design: Candidate) -> tuple[float, ...]:
             each = self.predict(design)
             year = (
                 float(f"{n or 0:.3g}") for n in (each.downtime_min_high, each.interruptions_high)
@@ -80,7 +80,7 @@ class Designs:
 
         return self.predict(min(self.every(), key=distance))
 
-    def predict(self, design: Design) -> Prediction:
+    def predict(self, design: Candidate) -> Prediction:
         before, after = self._foresee(self._own), self._foresee(design)
         total = sum((each.total for each in after.values() if each.total), Toll())
         pairs = [(old, new) for n in after if (old := before[n].total) and (new := after[n].total)]
@@ -103,5 +103,5 @@ class Designs:
         )
 
     @staticmethod
-    def _make(design: Design, move: Move, whom: tuple[str, ...]) -> Design | None:
+    def _make(design: Candidate, move: Move, whom: tuple[str, ...]) -> Candidate | None:
         return move(design, whom)

@@ -66,7 +66,7 @@ def conclusions(advice: Advice) -> list[tuple[str, list[str]]]:
         return [("Every promise is met as it is, so no change is needed.", [])]
     found = []
     for number, each in enumerate(advice.tried, 1):
-        said = f"Design {number} {_SHOWN[each.verdict]}: {_priced(each.predicted)}."
+        said = f"Candidate {number} {_SHOWN[each.verdict]}: {_priced(each.predicted)}."
         found.append((said, [*_few(each.findings), f"Predicted: {_year(each.predicted)}."]))
     if advice.tried and advice.tried[-1].verdict != "met":
         found.append(("No design that was started keeps every promise, so none is advised.", []))
