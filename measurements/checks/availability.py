@@ -186,7 +186,8 @@ def _compare(
             return "missed", (
                 f"waiting for the switch to another path costs at least {gap_least:.2g} of the "
                 f"traffic at the scenario's probabilities, beside "
-                f"{least / growth + stray_least:.2g} of other loss, and the request may lose {allowed:.2g}"
+                f"{least / growth + stray_least:.2g} of other loss, and the request may "
+                f"lose {allowed:.2g}"
             )
         if most <= allowed * growth < most + gap_most * growth:
             return "inconclusive", (
