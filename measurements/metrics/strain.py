@@ -29,6 +29,8 @@ class Strain:
     dropped: int = 0
     full_ns: int = 0
     """For how long its cores were full."""
+    least_ns: Times | int = 0
+    """The round trip that each packet takes by the plan, which is not the machine's doing."""
 
     def slack_ns(self, from_ns: Times, until_ns: Times) -> Times:
         """By how much the machine may have lengthened each outage."""
@@ -38,6 +40,7 @@ class Strain:
     def made_late(self, packets: Packets, deadline_ns: int) -> Flags:
         """The packets that arrived after the deadline, and might not have on a quiet machine."""
         late = packets.delivered & (packets.received_ns > packets.sent_ns + deadline_ns)
+        late &= self.least_ns <= deadline_ns
         sent_ns, received_ns = packets.sent_ns[late], packets.received_ns[late]
         held_ns = np.minimum(overlap_ns(self.spans, sent_ns, received_ns), self.lag_ns)
         late[late] = received_ns - sent_ns - held_ns <= deadline_ns
@@ -61,7 +64,11 @@ class Strain:
 
 
 def strain_of(
-    health: Health | None, packets: Packets, delaying: Sequence[Spans], timeout_ns: int
+    health: Health | None,
+    packets: Packets,
+    delaying: Sequence[Spans],
+    timeout_ns: int,
+    least_ns: Times,
 ) -> Strain:
     """`delaying` is when faults that hold packets up were in force."""
     if not health:
@@ -74,10 +81,10 @@ def strain_of(
     if len(spans) and (arrived := (packets.copies > 0)).any():
         sent_ns = packets.sent_ns[arrived]
         until_ns = np.minimum(packets.received_ns[arrived], sent_ns + timeout_ns)
-        extra_ns = until_ns - sent_ns
+        extra_ns = (until_ns - sent_ns - least_ns[arrived]).clip(0)
         # Only a packet that flew on a quiet machine shows how long the network itself takes.
         if len(quiet_ns := extra_ns[~touch([spans], sent_ns, until_ns)]):
             extra_ns -= min(quiet_ns.min(), timeout_ns // 2)
         held_ns = np.minimum(extra_ns, overlap_ns(spans, sent_ns, until_ns))
         lag_ns = int(held_ns[~touch(delaying, sent_ns, until_ns)].max(initial=lag_ns))
-    return Strain(spans, lag_ns, sum(health.dropped.values()), int(np.diff(full).sum()))
+    return Strain(spans, lag_ns, sum(health.dropped.values()), int(np.diff(full).sum()), least_ns)

@@ -47,6 +47,8 @@ class PathRecord(Stored):
     since_ns: int | None = None
     """When repair added it. Without this, it was in use from the start."""
     counters: Counters | None = None
+    round_trip_ms: float = 0
+    """The delay that the scenario gives it, there and back."""
     echoes: int | None = None
     """If echoes were sent over it to see that it was cut: how many came back."""
     back_ns: int | None = None

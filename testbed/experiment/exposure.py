@@ -72,6 +72,7 @@ class Exposure:
                 path, lambda kind: kind.effect == "degrades" and not kind.delays
             ),
             since_ns=since_ns,
+            round_trip_ms=2 * targets.plan.host(path.host).delay_from(path.gnb),
         )
 
     def has_spared(self, added: Path, since_ns: int, log: Iterable[Switch], now: Targets) -> bool:

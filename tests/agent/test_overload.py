@@ -56,7 +56,7 @@ def test_copies_that_are_on_time_mark_no_path(lab):
     lab.await_paths()
     for node in ("gnb", "ue-quiet"):
         listed = run_in(lab, node, "nft", "list table ip overload").stdout
-        counts = [int(part.split()[0]) for part in listed.split("counter packets ")[1:]]
+        counts = [int(part.split()[0]) for part in listed.split("\tcounter packets ")[1:]]
         assert len(counts) == 4 and min(counts) >= 40
 
 

@@ -16,7 +16,8 @@ def test_a_ue_that_misses_the_cells_information_is_restarted_without_its_own_tim
     stand_in, real = tmp_path / "nr-ue", shutil.which("nr-ue")
     # The first one says what a real one says when it has missed it, and never anything more.
     stand_in.write_text(
-        f'#!/bin/sh\nmkdir {tmp_path}/once || exec {real} "$@"\n'
+        f'#!/bin/sh\n[ "$1" != --version ] || exec {real} "$@"\n'
+        f'mkdir {tmp_path}/once || exec {real} "$@"\n'
         "echo 'New signal detected for cell[1]'; exec sleep 600\n"
     )
     stand_in.chmod(0o755)

@@ -93,7 +93,7 @@ def test_no_node_has_a_way_out(any_lab):
             with site.netlink(node.name) as ip:
                 targets = [route.get("dst") for route in ip.get_routes(family=2, table=254)]
             assert None not in targets, f"{node.name} has a default route"
-            for target in targets:
+            for target in set(targets) - {"224.0.0.0", "255.255.255.255"}:  # these stay in the lab
                 assert any(
                     ipaddress.ip_address(target) in subnet
                     for subnet in (subnets.subnet, subnets.ue_subnet)

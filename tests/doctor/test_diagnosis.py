@@ -40,7 +40,8 @@ def test_up_names_the_stage_that_a_wrong_config_breaks(cli, fake, tmp_path, prog
 
 
 def test_up_names_a_core_whose_functions_cannot_talk(cli, fake):
-    fake("open5gs-amfd", "echo 'Error in the HTTP2 framing layer (16)'; exec sleep 60")
+    version = f'[ "$1" != -v ] || exec {shutil.which("open5gs-amfd")} -v'
+    fake("open5gs-amfd", f"{version}; echo 'Error in the HTTP2 framing layer (16)'; exec sleep 60")
     result = cli("up", "--runtime", "netns", "--stack", "open5gs")
     assert result.returncode == 1
     assert "error: the SBI stage failed: this libcurl breaks HTTP/2" in result.stderr

@@ -23,7 +23,9 @@ def run(*words, cwd=None):
 
 
 def test_init_writes_files_that_validate_and_keeps_edits(tmp_path):
-    assert run("init", "new", cwd=tmp_path).stdout.split() == ["new/clinic.yaml", "new/fig8.yaml"]
+    written = run("init", "new", cwd=tmp_path).stdout.split()
+    assert written == ["new/clinic-rates.yaml", "new/clinic.yaml", "new/fig8.yaml"]
+    (tmp_path / written[0]).unlink()
     assert "valid campaign" in run("validate", "new/fig8.yaml", cwd=tmp_path).stdout
     (tmp_path / "new/fig8.yaml").write_text("mine")
     (tmp_path / "new/clinic.yaml").unlink()

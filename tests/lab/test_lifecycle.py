@@ -125,7 +125,7 @@ def test_an_agent_that_started_early_is_the_labs_own():
 
 
 def test_an_early_agent_that_was_not_needed_ends_with_its_command():
-    start = "from testbed.remote import early; early.start_early(); "
+    start = "from testbed.remote import prestart as early; early.start_early(); "
     start += "print(early._waiting[early.new_token()][0].pid)"
     pid = int(subprocess.check_output([sys.executable, "-c", start]))
     assert not Path(f"/proc/{pid}").exists()
@@ -146,7 +146,8 @@ def test_a_node_that_fails_is_named_with_its_log_and_all_is_removed(tmp_path):
     broken = tmp_path / "open5gs-upfd"
     real = find_tool(broken.name)
     broken.write_text(
-        f"#!/bin/sh\necho ${ownership.LAB_VARIABLE} >{seen}\nexec {real} -c nowhere\n"
+        f'#!/bin/sh\n[ "$1" != -v ] || exec {real} -v\n'
+        f"echo ${ownership.LAB_VARIABLE} >{seen}\nexec {real} -c nowhere\n"
     )
     broken.chmod(0o755)
     environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
@@ -161,7 +162,8 @@ def test_a_ue_that_missed_the_cell_is_started_again(tmp_path):
     require("netns", "open5gs")
     deaf_once = tmp_path / "nr-ue"
     deaf_once.write_text(
-        f'#!/bin/sh\nmkdir {tmp_path}/ran 2>&- || exec {find_tool("nr-ue")} "$@"\n'
+        f'#!/bin/sh\n[ "$1" != --version ] || exec {find_tool("nr-ue")} "$@"\n'
+        f'mkdir {tmp_path}/ran 2>&- || exec {find_tool("nr-ue")} "$@"\n'
         "echo '[rrc] [debug] New signal detected for cell[1]'; exec sleep 600\n"
     )
     deaf_once.chmod(0o755)

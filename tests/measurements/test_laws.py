@@ -189,6 +189,8 @@ def the_lab_is_not_the_network(draw):
 
     full = Health(full=((-MS, 2000 * MS),))
     assert look_at(crash_trial("a", ["b"], [], trips_ms=14, health=full, deadline_ms=10)).is_spoilt
+    far = crash_trial("a", ["b"], [], trips_ms=14, health=full, deadline_ms=10, planned_ms=12)
+    assert (look_at(far).served, look_at(far).doubts) == ({"arm": False}, {})
 
     lasted_ms = draw.randrange(40, 200)
     stall = Health(stalls=((CRASH_MS * MS, (CRASH_MS + lasted_ms) * MS),))

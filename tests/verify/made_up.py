@@ -28,6 +28,7 @@ def crash_trial(
     return_ms=RETURN_MS,
     back_ms=0,
     trips_ms=1,
+    planned_ms=0,
     health=None,
     restarted=(),
     **record,
@@ -45,7 +46,13 @@ def crash_trial(
     request = RequestRecord(
         name="arm",
         paths=tuple(
-            PathRecord(host=f"{n}", upf=f"{n}", targets=own, **(echoed if target in own else {}))
+            PathRecord(
+                host=f"{n}",
+                upf=f"{n}",
+                targets=own,
+                round_trip_ms=planned_ms,
+                **(echoed if target in own else {}),
+            )
             for n, own in enumerate(map(tuple, paths))
         ),
         sent=count,

@@ -33,7 +33,7 @@ def command(
     ] = None,
     name: options.LabName = None,
 ) -> None:
-    """Make a node, cell, host, zone, link or duct fail, until `testbed heal`."""
+    """Fail a node, cell, host, zone or link, until `testbed heal`."""
     from testbed.cli.fault_options import impairment_from
     from testbed.cli.next_steps import suggest_on
     from testbed.lab import open_lab
