@@ -161,6 +161,8 @@ def _measure(
         row |= dict.fromkeys(_NEED_EVEN_SENDS, math.nan)
     if not any(sessions_at_risk(path, spans) for path in request.paths):
         problems += _silence(trial, path_rows)
+    if problems and harm.losses.by_machine and not behind:  # the likely cause of the others
+        problems.insert(0, harm.strain.words)
     row["problems"] = "; ".join(problems)
     row["silent_paths"] = sum(path["silent"] for path in path_rows)
     row["unexplained"] = harm.losses.unexplained
