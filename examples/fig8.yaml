@@ -7,6 +7,6 @@ fault:
   probability: [0, 0.1, 0.2, 0.3, 0.4, 0.5]
   slot_ms: 20
   draws: stratified
-probe: {tool: udp, rate_hz: 1000, duration_s: 4, size_bytes: 64, deadline_ms: 10}
+probe: {tool: udp, rate_hz: 1000, duration_s: 4, size_bytes: 64}
 repetitions: 1
 seed: 1

@@ -136,7 +136,6 @@ def test_init_and_run_give_fig_8(installed, tmp_path, home):
     shorter = yaml.safe_load(campaign.read_text())
     shorter["fault"]["probability"] = [0, 0.3]
     shorter["probe"]["duration_s"], shorter["repetitions"] = 0.2, 1
-    del shorter["probe"]["deadline_ms"]  # a busy machine makes packets late
     campaign.write_text(yaml.safe_dump(shorter))
     pair = ("--runtime", "netns", "--stack", "builtin")
     words = ("run", "fig8.yaml", "--out", "results", *pair)

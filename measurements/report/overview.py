@@ -124,8 +124,9 @@ def warnings(results: Results) -> list[str]:
             silences = [silence_of(path) for path in measured.path_rows if path["silent"]]
             notes += [text for text in silences if text not in row["problems"]]
             if row["unexplained"]:
+                which = "lost or late" if measured.record.deadline_ms else "lost"
                 notes.append(
-                    f"no fault explains {row['unexplained']:,} of the lost packets, and "
+                    f"no fault explains {row['unexplained']:,} of the {which} packets, and "
                     f"{row['late']:,} replies came too late; a link may be overloaded"
                 )
             if lost := measured.losses.by_machine:
