@@ -76,9 +76,11 @@ else
 	$(PYTEST) $(SIDE_BY_SIDE) -m "not alone" $(ARGS)
 endif
 
-# No lab, and none of the tests that build packages, run Ansible or redraw whole reports.
+# No lab, and none of the tests that build packages, run Ansible, redraw whole reports or simulate.
 LENGTHY := remote test_packaging.py test_released.py test_site.py test_stored.py
 LENGTHY += measurements/test_report.py verify/test_outputs.py
+LENGTHY += verify/test_downtime.py verify/test_advise.py campaigns/test_plot.py test_examples.py
+LENGTHY += lab/test_convergence.py
 test-quick: install-dev
 	$(PYTEST) $(SIDE_BY_SIDE) -m "not lab" $(LENGTHY:%=--ignore tests/%) $(ARGS)
 
