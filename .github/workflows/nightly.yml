@@ -10,14 +10,16 @@ permissions:
 
 jobs:
   slow:
-    name: all tests, with the slow ones, on the real stack
+    name: all tests, with the slow ones, and the published images
     runs-on: ubuntu-24.04
     timeout-minutes: 240
     steps:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0 # the tests of earlier releases read their commits
-      - uses: ./.github/actions/real-stack
+      - run: make install-dev
+      # Tests never pull, so the images are fetched first.
+      - run: .venv/bin/testbed images
       - run: .ci/run
         env:
           TESTBED_SLOW: "1"
@@ -28,7 +30,6 @@ jobs:
     timeout-minutes: 120
     steps:
       - uses: actions/checkout@v4
-      - uses: ./.github/actions/real-stack
       # Ubuntu's apt does not offer Debian's kernel.
       - name: Download Debian's kernel
         run: |
