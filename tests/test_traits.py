@@ -37,7 +37,7 @@ HOMONYMS = {
     "link": (  # of a graph
         "testbed/plan/targets.py",
         "testbed/files/link_failures.py",
-        "testbed/campaigns/model.py",
+        "testbed/campaigns/fault_model.py",
     ),
 }
 

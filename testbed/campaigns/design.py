@@ -8,7 +8,8 @@ from pathlib import Path
 
 from placement import ALGORITHMS, Placement, PlacementError
 from testbed.campaigns import schedules
-from testbed.campaigns.model import MOST_PACKETS, Campaign, Outage, load_campaign
+from testbed.campaigns.fault_model import Outage
+from testbed.campaigns.model import MOST_PACKETS, Campaign, load_campaign
 from testbed.campaigns.origin import Origin, origin_of
 from testbed.campaigns.replay import check_replay, read_replay
 from testbed.deploy.overrides import check_settings, require_applicable, with_checked_settings

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
-from testbed.campaigns.model import Fault
+from testbed.campaigns.fault_model import Fault
 from testbed.errors import InputError
 from testbed.files import times
 from testbed.files.json_tables import json_table, looks_like_json

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from measurements.record.faults import RESTART
-from testbed.campaigns.model import Fault, Outage, Probe
+from testbed.campaigns.fault_model import Fault, Outage
+from testbed.campaigns.model import Probe
 from testbed.campaigns.outage_log import CALENDAR_S, STATES, OutageLog
 from testbed.errors import InputError
 from testbed.files.messages import at, shown, suggestion

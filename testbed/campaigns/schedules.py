@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from placement import parts
-from testbed.campaigns.model import Fault, Outage
+from testbed.campaigns.fault_model import Fault, Outage
 from testbed.campaigns.strata import Risk, deal
 from testbed.files.scenario import Scenario
 from testbed.plan import Path
