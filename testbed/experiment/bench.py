@@ -1,15 +1,13 @@
 """Play one schedule on one network while probing it. Nothing else does."""
 
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from testbed.lab.network import NetworkUnderTest, Observed, Probing
-from testbed.notices import notice
 from testbed.plan.schedule import Schedule
+from testbed.signals import uninterrupted
 
 Beside = Callable[[int], AbstractContextManager[object]]
 """What runs beside the probe, such as background load. It is given the time of the start."""
@@ -41,7 +39,7 @@ def play(
             time.sleep(max(last_ns - time.time_ns(), 0) / 1e9 + schedule.hold_s)
             network.unanswered(schedule.failovers_s)
         finally:
-            with _uninterrupted():
+            with uninterrupted():
                 faults = network.restore()
         try:
             network.require_whole()
@@ -56,26 +54,3 @@ def play(
     if schedule.shape == "state" and schedule.events:
         network.require_whole()
     return probe.observed(faults)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C and its like until the end of the block: half a heal is a broken network."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    caught: list[int] = []
-
-    def put_off(number: int, _: object) -> None:
-        notice("stopping as soon as the lab is healed")
-        caught.append(number)
-
-    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    before = {number: signal.signal(number, put_off) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])

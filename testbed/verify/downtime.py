@@ -15,10 +15,11 @@ from fractions import Fraction
 from functools import cache
 
 from measurements.checks.costs import FailureCost, Range, Toll
+from testbed.files.rates import YEAR_H
 from testbed.verify.evidence import MOST_STATES, Served
 from testbed.verify.probabilities import Nodes, Part, likeliest_first
 
-YEAR_S = 8766 * 3600
+YEAR_S = YEAR_H * 3600
 _NEGLIGIBLE = 1e-4  # of the time that is found to be down, or that is allowed
 
 Names = frozenset[str]
